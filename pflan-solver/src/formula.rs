@@ -1,0 +1,53 @@
+//! A store as clauses.
+
+use serde::{Deserialize, Serialize};
+
+/// A variable or its negation, coded as `2 * variable + negated`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[repr(transparent)]
+pub struct Literal(pub u32);
+
+impl Literal {
+    pub fn new(variable: u32, value: bool) -> Self {
+        Literal(2 * variable + u32::from(!value))
+    }
+
+    pub fn variable(self) -> u32 {
+        self.0 / 2
+    }
+
+    /// The value of the variable that makes this literal true.
+    pub fn value(self) -> bool {
+        self.0.is_multiple_of(2)
+    }
+}
+
+impl std::ops::Not for Literal {
+    type Output = Literal;
+
+    fn not(self) -> Literal {
+        Literal(self.0 ^ 1)
+    }
+}
+
+/// A conjunction of rules. Variable `f` below `features` means that the product has feature `f`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Formula {
+    pub features: u32,
+    pub variables: u32,
+    pub rules: Vec<Rule>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Rule {
+    pub kind: RuleKind,
+    pub literals: Vec<Literal>,
+    /// The constraint that this rule is part of. A rule that only defines a helper variable has none.
+    pub origin: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RuleKind {
+    AtLeastOne,
+    AtMostOne,
+}

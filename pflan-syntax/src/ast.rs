@@ -1,0 +1,373 @@
+//! The syntax tree. Every input format is read into it, and no name in it is resolved.
+
+use crate::source::Span;
+
+/// A model with its imports read and its queries chosen.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    /// The items of an imported file stand in place of its `import`.
+    pub items: Vec<Item>,
+    /// Options of the simulator that the model's file sets.
+    pub defaults: Defaults,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Defaults {
+    pub alpha: Option<f64>,
+    /// One width for all queries, or one for each as written.
+    pub deltas: Vec<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Item {
+    /// `feature a, b[N] { cost = 5 };`
+    Features {
+        declared: Vec<Declared>,
+        attributes: Vec<Attribute>,
+    },
+    /// `tree { Bike mandatory [Wheels, Frame]; }`
+    Tree(Tree),
+    /// `attribute SET { cost = 4 };`
+    Attributes {
+        set: Set,
+        attributes: Vec<Attribute>,
+    },
+    /// `let wanted(i) = e;`
+    Let {
+        name: Name,
+        parameters: Vec<Name>,
+        body: Expr,
+    },
+    /// `store { K; K; }`
+    Store(Vec<Expr>),
+    /// `process User(u) = P;`
+    Process {
+        name: Name,
+        parameters: Vec<Name>,
+        body: Process,
+    },
+    Init(Process),
+    Queries(Queries),
+    Const {
+        name: Name,
+        value: Expr,
+    },
+    Param {
+        name: Name,
+        value: Expr,
+    },
+    /// `var x = 0;` or `var lit[N] = 0;`
+    Var {
+        declared: Declared,
+        value: Expr,
+    },
+    /// Never part of a [`Program`].
+    Import {
+        path: Name,
+    },
+}
+
+/// One feature or variable, or an array of `length` of them.
+#[derive(Clone, Debug)]
+pub struct Declared {
+    pub name: Name,
+    pub length: Option<Expr>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Attribute {
+    pub name: Name,
+    pub value: Expr,
+}
+
+/// Declares the root, which is in every product, and each child of each group.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    pub root: Name,
+    pub groups: Vec<Group>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Group {
+    pub parent: Name,
+    pub kind: GroupKind,
+    pub children: Vec<Name>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GroupKind {
+    Mandatory,
+    Optional,
+    Or,
+    Alternative,
+    /// `Parent [2..3] [a, b, c]`, both ends included; `[2..*]` has no `most`.
+    Cardinality {
+        least: u32,
+        most: Option<u32>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind {
+    Number(f64),
+    Bool(bool),
+    /// A quoted feature name, or a string for `s.rval`.
+    Text(String),
+    /// Also `steps` and `deadlock`.
+    Name(String),
+    /// An argument or list element such as `pre-conf` or `n-1`: the feature of this name if
+    /// there is one, and else the subtraction, where the text reads as one.
+    Hyphenated {
+        name: String,
+        otherwise: Option<Box<Expr>>,
+    },
+    /// `lit[i]` or `sensor[i]`.
+    Index {
+        array: Name,
+        index: Box<Expr>,
+    },
+    /// Everything that is written as a call but `do` and `s.rval`: `has`, `in`, `installed`,
+    /// `entails`, `min`, an attribute, a `let` or an operator.
+    Call {
+        callee: Name,
+        arguments: Vec<Expr>,
+    },
+    /// `# Op(arguments)`
+    Next {
+        operator: Name,
+        arguments: Vec<Expr>,
+    },
+    /// `s.rval(e)`
+    Rval(Box<Expr>),
+    /// `do(A)`
+    Do(Box<Action>),
+    Not(Box<Expr>),
+    Negate(Box<Expr>),
+    Binary(BinaryOp, Box<Expr>, Box<Expr>),
+    If {
+        condition: Box<Expr>,
+        then: Box<Expr>,
+        otherwise: Box<Expr>,
+    },
+    /// `sum f in SET { e }`
+    Quantified {
+        quantifier: Quantifier,
+        binder: Box<Binder>,
+        body: Box<Expr>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BinaryOp {
+    Iff,
+    Implies,
+    Or,
+    And,
+    Compare(Comparison),
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    /// `(A since B)`
+    Since,
+    /// The operands of these three name features.
+    Requires,
+    Xor,
+    Excludes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    NotEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantifier {
+    Sum,
+    All,
+    Any,
+}
+
+/// `f in SET`
+#[derive(Clone, Debug)]
+pub struct Binder {
+    pub name: Name,
+    pub set: Set,
+}
+
+#[derive(Clone, Debug)]
+pub struct Set {
+    pub kind: SetKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum SetKind {
+    /// `features`, a feature array, or one feature.
+    Named(Expr),
+    List(Vec<Expr>),
+    Under(Expr),
+    Except(Box<Set>, Box<Set>),
+    /// `first..end`, without `end`.
+    Range(Expr, Expr),
+}
+
+#[derive(Clone, Debug)]
+pub struct Action {
+    pub kind: ActionKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ActionKind {
+    /// `pour`, `"pour tea"` or `enter[u]`.
+    Named {
+        name: Name,
+        index: Option<Expr>,
+    },
+    Install(Expr),
+    Uninstall(Expr),
+    Replace(Expr, Expr),
+    Ask(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub struct Process {
+    pub kind: ProcessKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ProcessKind {
+    Nil,
+    Call { name: Name, arguments: Vec<Expr> },
+    Prefix(Box<Prefix>, Box<Process>),
+    Choice(Vec<Process>),
+    Sequence(Vec<Process>),
+    Parallel(Vec<Process>),
+    Choose(Box<Binder>, Box<Process>),
+    Each(Box<Binder>, Box<Process>),
+}
+
+/// `[guard] (action, rate, { updates })`
+#[derive(Clone, Debug)]
+pub struct Prefix {
+    pub guard: Option<Expr>,
+    pub action: Action,
+    pub rate: Expr,
+    pub updates: Vec<Update>,
+    pub span: Span,
+}
+
+/// `x = e`, `lit[i] = e` or `lit[i] = e for i in SET`.
+#[derive(Clone, Debug)]
+pub struct Update {
+    pub variable: Name,
+    pub index: Option<Expr>,
+    pub value: Expr,
+    pub binder: Option<Binder>,
+    pub span: Span,
+}
+
+/// A `queries` block, a query file or the text of one `-e`.
+#[derive(Clone, Debug, Default)]
+pub struct Queries {
+    pub operators: Vec<Operator>,
+    pub evals: Vec<Eval>,
+}
+
+/// `Name(parameters) = body;`
+#[derive(Clone, Debug)]
+pub struct Operator {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub body: Expr,
+}
+
+/// One `eval`. It gives all points of its first query, then of its second.
+#[derive(Clone, Debug)]
+pub struct Eval {
+    /// More than one only in `parametric`.
+    pub queries: Vec<Query>,
+    /// The outermost first.
+    pub loops: Vec<Loop>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Loop {
+    /// `for f in SET`
+    For(Binder),
+    /// `parametric(.., name, first, step, last)`
+    Parametric {
+        name: Name,
+        first: Expr,
+        step: Expr,
+        last: Expr,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Query {
+    /// What results call it: the query as written, with its threshold and no other suffix,
+    /// without comments, and with one space for each run of white space.
+    pub text: String,
+    pub measure: Measure,
+    pub threshold: Option<(Comparison, Expr)>,
+    pub by: Vec<Expr>,
+    pub delta: Option<Expr>,
+    pub span: Span,
+}
+
+/// The number that a query gives each run.
+#[derive(Clone, Debug)]
+pub enum Measure {
+    /// `E[ path ]`
+    Path(Expr),
+    /// `E[ e at n ]`, `E[ total e when K ]` and the like.
+    Value {
+        total: bool,
+        value: Expr,
+        moment: Moment,
+    },
+    /// `P[ F<=n K ]`
+    Eventually { bound: Option<Expr>, goal: Expr },
+    /// `P[ G<=n K ]`
+    Always { bound: Option<Expr>, holds: Expr },
+    /// `P[ A U<=n B ]`
+    Until {
+        holds: Expr,
+        bound: Option<Expr>,
+        goal: Expr,
+    },
+    /// Text that reads two ways, as `E[ total - 1 at 5 ]` does: a declared `word` wins.
+    Either {
+        word: Name,
+        if_declared: Box<Measure>,
+        otherwise: Box<Measure>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub enum Moment {
+    At(Expr),
+    When(Expr),
+}

@@ -1,0 +1,1 @@
+//! PFLan models in Rust.
