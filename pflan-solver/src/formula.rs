@@ -20,6 +20,11 @@ impl Literal {
     pub fn value(self) -> bool {
         self.0.is_multiple_of(2)
     }
+
+    /// The place of this literal in a table with two rows for each variable.
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 impl std::ops::Not for Literal {
@@ -39,6 +44,7 @@ pub struct Formula {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "StoredRule", into = "StoredRule")]
 pub struct Rule {
     pub kind: RuleKind,
     pub literals: Vec<Literal>,
@@ -49,5 +55,30 @@ pub struct Rule {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum RuleKind {
     AtLeastOne,
+    /// A literal that is listed twice counts twice.
     AtMostOne,
+}
+
+/// A rule without field names, which would be most of a stored formula.
+#[derive(Serialize, Deserialize)]
+struct StoredRule(bool, Vec<Literal>, Option<u32>);
+
+impl From<Rule> for StoredRule {
+    fn from(rule: Rule) -> Self {
+        StoredRule(rule.kind == RuleKind::AtMostOne, rule.literals, rule.origin)
+    }
+}
+
+impl From<StoredRule> for Rule {
+    fn from(StoredRule(at_most_one, literals, origin): StoredRule) -> Self {
+        let kind = match at_most_one {
+            true => RuleKind::AtMostOne,
+            false => RuleKind::AtLeastOne,
+        };
+        Rule {
+            kind,
+            literals,
+            origin,
+        }
+    }
 }

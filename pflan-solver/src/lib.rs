@@ -1,7 +1,30 @@
 //! Satisfiability of a store under a changing set of installed features.
 //!
+//! A [`Solver`] keeps one solution of the formula, the *witness*. A question goes down this list
+//! until it has an answer:
+//!
+//! 1. The witness has all that is asked for: yes.
+//! 2. The question repeats the cause of an earlier refusal: no (`refusals`).
+//! 3. A search near the witness finds a new one, or proves that there is none (`repair`).
+//! 4. A general SAT solver decides (`fallback`).
+//!
+//! Every step is exact, so earlier questions change how long an answer takes, never what it is.
+//!
 //! This crate is internal to `pflan` and has no stable interface.
 
+mod assignment;
+mod backbone;
+mod bits;
+mod clash;
+mod fallback;
 mod formula;
+mod index;
+mod question;
+mod refusals;
+mod repair;
+mod solver;
 
+pub use backbone::backbone;
+pub use clash::{Clash, clash};
 pub use formula::{Formula, Literal, Rule, RuleKind};
+pub use solver::Solver;

@@ -1,0 +1,126 @@
+//! The rules, less what is fixed, listed under each literal that can break them.
+
+use crate::{Formula, Literal, RuleKind};
+
+/// The largest at-most-one that is kept as implications.
+const PAIRWISE_LIMIT: usize = 4;
+
+/// Each table lists what must be looked at when a literal becomes true.
+pub struct Index {
+    /// The literals that it implies.
+    pub implied: Table<Literal>,
+    /// The at-most-one groups that it is in.
+    pub groups: Table<Span>,
+    /// The clauses of three or more that hold its negation.
+    pub clauses: Table<Span>,
+    literals: Vec<Literal>,
+}
+
+/// A stretch of a list of literals.
+#[derive(Clone, Copy)]
+pub struct Span {
+    start: u32,
+    end: u32,
+}
+
+/// A row for each literal, in one allocation.
+pub struct Table<T> {
+    starts: Vec<u32>,
+    entries: Vec<T>,
+}
+
+impl Index {
+    /// `fixed` gives the truth of the literals that never change. It must be closed under unit
+    /// propagation, and false for a literal that an at-most-one repeats.
+    pub fn new(formula: &Formula, fixed: impl Fn(Literal) -> Option<bool>) -> Self {
+        let (mut implied, mut groups, mut clauses) = (Vec::new(), Vec::new(), Vec::new());
+        let mut literals = Vec::new();
+        let mut open: Vec<Literal> = Vec::new();
+        for rule in &formula.rules {
+            if rule
+                .literals
+                .iter()
+                .any(|&literal| fixed(literal) == Some(true))
+            {
+                continue;
+            }
+            open.clear();
+            open.extend(
+                rule.literals
+                    .iter()
+                    .filter(|&&literal| fixed(literal).is_none()),
+            );
+            open.sort_unstable();
+            open.dedup();
+            match (rule.kind, &open[..]) {
+                (RuleKind::AtLeastOne, &[first, second]) => {
+                    implied.extend([(!first, second), (!second, first)]);
+                }
+                (RuleKind::AtLeastOne, clause) => {
+                    let span = Span::append(&mut literals, clause);
+                    clauses.extend(clause.iter().map(|&literal| (!literal, span)));
+                }
+                (RuleKind::AtMostOne, group) if group.len() <= PAIRWISE_LIMIT => {
+                    for &member in group {
+                        let others = group.iter().filter(|&&other| other != member);
+                        implied.extend(others.map(|&other| (member, !other)));
+                    }
+                }
+                (RuleKind::AtMostOne, group) => {
+                    let span = Span::append(&mut literals, group);
+                    groups.extend(group.iter().map(|&member| (member, span)));
+                }
+            }
+        }
+        implied.sort_unstable();
+        implied.dedup();
+        Index {
+            implied: Table::new(formula.variables, implied),
+            groups: Table::new(formula.variables, groups),
+            clauses: Table::new(formula.variables, clauses),
+            literals,
+        }
+    }
+
+    #[inline]
+    pub fn literals(&self, span: Span) -> &[Literal] {
+        span.of(&self.literals)
+    }
+}
+
+impl Span {
+    pub fn append(list: &mut Vec<Literal>, literals: &[Literal]) -> Span {
+        let start = list.len() as u32;
+        list.extend_from_slice(literals);
+        Span {
+            start,
+            end: list.len() as u32,
+        }
+    }
+
+    #[inline]
+    pub fn of(self, list: &[Literal]) -> &[Literal] {
+        &list[self.start as usize..self.end as usize]
+    }
+}
+
+impl<T> Table<T> {
+    fn new(variables: u32, mut entries: Vec<(Literal, T)>) -> Self {
+        entries.sort_by_key(|&(literal, _)| literal);
+        let mut starts = vec![0; 2 * variables as usize + 1];
+        for (literal, _) in &entries {
+            starts[literal.index() + 1] += 1;
+        }
+        for row in 1..starts.len() {
+            starts[row] += starts[row - 1];
+        }
+        let entries = entries.into_iter().map(|(_, entry)| entry).collect();
+        Table { starts, entries }
+    }
+
+    #[inline]
+    pub fn row(&self, literal: Literal) -> &[T] {
+        let row = literal.index();
+        &self.entries[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+}
