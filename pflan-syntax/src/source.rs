@@ -51,7 +51,10 @@ struct File {
 
 impl Sources {
     pub fn add(&mut self, name: String, text: String) -> FileId {
-        let breaks = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+        let breaks = text
+            .match_indices(['\n', '\r'])
+            .filter(|(at, _)| !text[*at..].starts_with("\r\n"))
+            .map(|(at, _)| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).collect();
         self.files.push(File {
             name,

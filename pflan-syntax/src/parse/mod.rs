@@ -1,0 +1,53 @@
+//! Reads PFLan and MultiQuaTEx by recursive descent.
+//!
+//! Only the words `not and or if then else fi true false` are reserved; what every other word
+//! means follows from the tokens around it. After an error, reading resumes at the next item,
+//! constraint or query.
+
+mod cursor;
+mod expression;
+mod item;
+mod lexer;
+mod mistake;
+mod name;
+mod process;
+mod query;
+mod set;
+
+use crate::ast::{Expr, Item, Queries};
+use crate::diagnostic::Diagnostic;
+use crate::source::{FileId, Span};
+use cursor::{Origin, Parser};
+use lexer::Kind;
+
+/// Reads a `.pflan` file. Items with errors are left out.
+pub fn model(file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> Vec<Item> {
+    let mut parser = Parser::new(text, Origin::File(file));
+    let items = parser.items();
+    diagnostics.extend(parser.into_errors());
+    items
+}
+
+/// Reads a query file or the text of `-e`, where `eval` and the last `;` may be left out.
+pub fn queries(file: FileId, text: &str, diagnostics: &mut Vec<Diagnostic>) -> Queries {
+    let mut parser = Parser::new(text, Origin::File(file));
+    let queries = parser.query_file();
+    diagnostics.extend(parser.into_errors());
+    queries
+}
+
+/// Reads the text of `s.rval("..")` as an expression, every node of which gets `span`.
+pub fn observation(text: &str, span: Span) -> Result<Expr, Diagnostic> {
+    let mut parser = Parser::new(text, Origin::Quoted(span));
+    let expr = parser.argument().map_err(|error| *error)?;
+    if !parser.at(Kind::End) {
+        return Err(*parser.unexpected("an operator"));
+    }
+    Ok(expr)
+}
+
+/// Whether `text` needs no quotes wherever a name may stand.
+pub fn is_plain_name(text: &str) -> bool {
+    let first = &lexer::tokens(text)[0];
+    first.is_name() && first.range() == (0..text.len()) && first.text == text && text != "do"
+}

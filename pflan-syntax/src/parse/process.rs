@@ -1,0 +1,253 @@
+//! Processes, their prefixes and their actions.
+
+use super::cursor::{Parsed, Parser};
+use super::lexer::{Bracket, Kind};
+use crate::ast::{Action, ActionKind, Expr, Prefix, Process, ProcessKind, Update};
+use crate::diagnostic::Diagnostic;
+
+const PREFIX_HELP: &str = "a prefix is `(action, rate).P` or `[guard] (action, rate, {x = e}).P`";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Composition {
+    Choice,
+    Parallel,
+}
+
+impl Parser<'_> {
+    pub fn process(&mut self) -> Parsed<Process> {
+        self.subtree(|parser| {
+            let first = parser.position;
+            let part = parser.sequence()?;
+            let Some(composition) = parser.composition() else {
+                return Ok(part);
+            };
+            let operator = parser.span(parser.position);
+            let mut parts = vec![part];
+            while let Some(next) = parser.composition() {
+                if next != composition {
+                    let message = "`+` and `||` need parentheses to be mixed";
+                    let error = Diagnostic::error(parser.span(parser.position), message)
+                        .related(operator, "mixed with this")
+                        .help("write `(P + Q) || R` or `P + (Q || R)`");
+                    return Err(error.into());
+                }
+                parser.advance();
+                parts.push(parser.sequence()?);
+            }
+            let kind = match composition {
+                Composition::Choice => ProcessKind::Choice(parts),
+                Composition::Parallel => ProcessKind::Parallel(parts),
+            };
+            Ok(parser.process_since(first, kind))
+        })
+    }
+
+    fn composition(&self) -> Option<Composition> {
+        match self.peek(0).kind {
+            Kind::Plus => Some(Composition::Choice),
+            Kind::Bars | Kind::Parallel => Some(Composition::Parallel),
+            _ => None,
+        }
+    }
+
+    fn process_since(&self, first: usize, kind: ProcessKind) -> Process {
+        Process {
+            kind,
+            span: self.span_since(first),
+        }
+    }
+
+    fn sequence(&mut self) -> Parsed<Process> {
+        let first = self.position;
+        let mut parts = vec![self.subtree(Self::prefixed)?];
+        while self.at(Kind::Semicolon) && !self.ends_process(self.position + 1) {
+            self.advance();
+            parts.push(self.subtree(Self::prefixed)?);
+        }
+        Ok(match <[Process; 1]>::try_from(parts) {
+            Ok([only]) => only,
+            Err(parts) => self.process_since(first, ProcessKind::Sequence(parts)),
+        })
+    }
+
+    /// Whether a `;` before `position` is no sequential composition.
+    fn ends_process(&self, position: usize) -> bool {
+        matches!(
+            self.kind(position),
+            Kind::End | Kind::Semicolon | Kind::Close(Bracket::Curly)
+        ) || self.starts_item(position)
+            || self.resembles_item(position)
+    }
+
+    /// No process goes on with a word or `{` after a name, so this is a misspelt item.
+    fn resembles_item(&self, position: usize) -> bool {
+        let next = position + 1;
+        self.kind(position) == Kind::Word
+            && matches!(
+                self.kind(next),
+                Kind::Word | Kind::Quoted | Kind::Open(Bracket::Curly)
+            )
+            && !matches!(self.written(position), "choose" | "each")
+            && !self.starts_item(next)
+    }
+
+    fn prefixed(&mut self) -> Parsed<Process> {
+        let mut prefixes = Vec::new();
+        while self.at_prefix() {
+            self.descend()?;
+            prefixes.push(self.prefix()?);
+            if !self.eat(Kind::Dot) {
+                let help = "say what follows the action: `.P`, or `.0` for nothing";
+                return Err(self.unexpected_with("`.`", help));
+            }
+        }
+        let last = self.simple_process()?;
+        Ok(prefixes.into_iter().rfold(last, |next, prefix| Process {
+            span: prefix.span.to(next.span),
+            kind: ProcessKind::Prefix(Box::new(prefix), Box::new(next)),
+        }))
+    }
+
+    fn at_prefix(&self) -> bool {
+        if !self.at(Kind::Open(Bracket::Round)) {
+            return self.at(Kind::Open(Bracket::Square));
+        }
+        let after_action = self.after(Bracket::Round, self.feature_end(self.position + 1));
+        self.kind(after_action) == Kind::Comma
+            || self.kind(self.after(Bracket::Round, self.position)) == Kind::Dot
+    }
+
+    fn prefix(&mut self) -> Parsed<Prefix> {
+        let first = self.position;
+        let guard = self.index()?;
+        if !self.at(Kind::Open(Bracket::Round)) {
+            return Err(self.unexpected_with("`(action, rate)` after the guard", PREFIX_HELP));
+        }
+        let (action, rate, updates) = self.bracketed(Bracket::Round, Self::step)?;
+        Ok(Prefix {
+            guard,
+            action,
+            rate,
+            updates,
+            span: self.span_since(first),
+        })
+    }
+
+    /// `action, rate, { updates }`
+    fn step(&mut self) -> Parsed<(Action, Expr, Vec<Update>)> {
+        let action = self.action()?;
+        if !self.eat(Kind::Comma) {
+            return Err(self.unexpected_with("`,` and a rate", PREFIX_HELP));
+        }
+        let rate = self.expression()?;
+        if !self.eat(Kind::Comma) {
+            return Ok((action, rate, Vec::new()));
+        }
+        if !self.at(Kind::Open(Bracket::Curly)) {
+            return Err(self.unexpected_with("updates in braces", PREFIX_HELP));
+        }
+        Ok((action, rate, self.list(Bracket::Curly, Self::update)?))
+    }
+
+    fn update(&mut self) -> Parsed<Update> {
+        let first = self.position;
+        let variable = self.plain_name("a variable")?;
+        let index = self.index()?;
+        if !self.eat(Kind::Assign) {
+            return Err(
+                self.unexpected_with("`=`", "an update gives the new value, as in `x = x + 1`")
+            );
+        }
+        let value = self.expression()?;
+        let binder = self.eat_word("for").then(|| self.binder()).transpose()?;
+        Ok(Update {
+            variable,
+            index,
+            value,
+            binder,
+            span: self.span_since(first),
+        })
+    }
+
+    pub fn action(&mut self) -> Parsed<Action> {
+        let first = self.position;
+        let name = self.label("an action")?;
+        let kind = if self.at(Kind::Open(Bracket::Round)) {
+            self.bracketed(Bracket::Round, |parser| match name.text.as_str() {
+                "install" => parser.feature_argument().map(ActionKind::Install),
+                "uninstall" => parser.feature_argument().map(ActionKind::Uninstall),
+                "ask" => parser.expression().map(ActionKind::Ask),
+                "replace" => {
+                    let old = parser.feature_argument()?;
+                    parser.expect(Kind::Comma, "`,` and the feature that replaces it")?;
+                    Ok(ActionKind::Replace(old, parser.feature_argument()?))
+                }
+                other => {
+                    let message = "only `install`, `uninstall`, `replace` and `ask` take arguments";
+                    let error = Diagnostic::error(name.span, message)
+                        .help("index an action with square brackets, as in `enter[u]`")
+                        .suggest(other, ["install", "uninstall", "replace", "ask"]);
+                    Err(error.into())
+                }
+            })?
+        } else {
+            ActionKind::Named {
+                name,
+                index: self.index()?,
+            }
+        };
+        Ok(Action {
+            kind,
+            span: self.span_since(first),
+        })
+    }
+
+    fn simple_process(&mut self) -> Parsed<Process> {
+        let first = self.position;
+        let kind = match (self.peek(0).kind, self.written(first)) {
+            (Kind::Nil, _) | (Kind::Number, "0") => {
+                self.advance();
+                ProcessKind::Nil
+            }
+            (Kind::Open(Bracket::Round), _) => self.bracketed(Bracket::Round, Self::process)?.kind,
+            (Kind::Word, word @ ("choose" | "each")) if self.peek(1).kind == Kind::Word => {
+                self.advance();
+                let binder = Box::new(self.binder()?);
+                let body = Box::new(self.bracketed(Bracket::Curly, |parser| {
+                    let body = parser.process()?;
+                    parser.eat(Kind::Semicolon);
+                    Ok(body)
+                })?);
+                match word {
+                    "choose" => ProcessKind::Choose(binder, body),
+                    _ => ProcessKind::Each(binder, body),
+                }
+            }
+            (Kind::Word, _) if !self.starts_item(first) => self.call()?,
+            _ => {
+                let help = "a process is `0`, a process's name, or `(action, rate).P`";
+                return Err(self.unexpected_with("a process", help));
+            }
+        };
+        Ok(self.process_since(first, kind))
+    }
+
+    fn call(&mut self) -> Parsed<ProcessKind> {
+        if self.at_word("if") && self.peek(1).kind == Kind::Word {
+            let help = "choose with guards: `[K] (a, 1).P + [not K] (b, 1).Q`";
+            return Err(self.unexpected_with("a process", help));
+        }
+        let name = self.word("a process")?;
+        let mut arguments = Vec::new();
+        if self.at(Kind::Open(Bracket::Round)) {
+            arguments = self.list(Bracket::Round, Self::argument)?;
+        }
+        if self.at(Kind::Dot) {
+            let help =
+                "an action needs a rate, as in `(pour, 1).P`; one process follows another with `;`";
+            let error = Diagnostic::error(name.span, "only `(action, rate)` can stand before `.`");
+            return Err(error.help(help).into());
+        }
+        Ok(ProcessKind::Call { name, arguments })
+    }
+}

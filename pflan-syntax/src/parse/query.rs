@@ -1,0 +1,336 @@
+//! MultiQuaTEx, and the short forms of queries with their suffixes.
+
+use super::cursor::{Parsed, Parser};
+use super::lexer::{Bracket, Kind};
+use super::mistake::refuse;
+use crate::ast::{
+    Comparison, Eval, Expr, ExprKind, Loop, Measure, Moment, Operator, Queries, Query,
+};
+use crate::diagnostic::closest;
+
+const QUERY_HELP: &str = "write a query such as `E[ cost at 10 ]` or `P[ F<=10 deadlock ]`";
+
+impl Parser<'_> {
+    pub fn query_file(&mut self) -> Queries {
+        let mut queries = Queries::default();
+        self.in_queries = true;
+        self.entries(|_| false, |parser| parser.query_entry(&mut queries));
+        queries
+    }
+
+    pub fn query_block(&mut self) -> Parsed<Queries> {
+        let mut queries = Queries::default();
+        self.in_queries = true;
+        let result = self.block(|parser| parser.query_entry(&mut queries));
+        self.in_queries = false;
+        result.map(|()| queries)
+    }
+
+    fn query_entry(&mut self, queries: &mut Queries) -> Parsed<()> {
+        if self.kind(self.after(Bracket::Round, self.position + 1)) == Kind::Assign
+            && !self.at_prism_query()
+        {
+            queries.operators.push(self.operator_definition()?);
+        } else {
+            self.eat_word("eval");
+            queries.evals.push(self.eval()?);
+        }
+        Ok(())
+    }
+
+    fn at_prism_query(&self) -> bool {
+        self.peek(1).kind == Kind::Assign && self.written(self.position + 2) == "?"
+    }
+
+    fn operator_definition(&mut self) -> Parsed<Operator> {
+        let name = self.plain_name("an operator's name")?;
+        if self.at(Kind::Assign) {
+            return Err(
+                self.unexpected_with("`(`", "an operator with no arguments is `Name() = ...`")
+            );
+        }
+        let parameters = self.parameters()?;
+        self.expect(Kind::Assign, "`=`")?;
+        Ok(Operator {
+            name,
+            parameters,
+            body: self.expression()?,
+        })
+    }
+
+    fn eval(&mut self) -> Parsed<Eval> {
+        if self.at_call("autoBM") || self.at_call("autoRD") {
+            let span = self.take_name().span;
+            self.list(Bracket::Round, Self::query)?;
+            let help = "ask for the mean over a fixed number of steps, as in `E[ total x / 1000 at 1000 ]`";
+            return refuse(span, "long-run averages are not supported", help);
+        }
+        let mut eval = if self.at_call("parametric") {
+            self.advance();
+            self.bracketed(Bracket::Round, Self::parametric)?
+        } else {
+            Eval {
+                queries: vec![self.query()?],
+                loops: Vec::new(),
+            }
+        };
+        self.suffixes(&mut eval)?;
+        Ok(eval)
+    }
+
+    /// `E[..], E[..], name, first, step, last`
+    fn parametric(&mut self) -> Parsed<Eval> {
+        let comma = |parser: &mut Self| {
+            let help = "write `parametric(E[..], name, first, step, last)`";
+            match parser.eat(Kind::Comma) {
+                true => Ok(()),
+                false => Err(parser.unexpected_with("`,`", help)),
+            }
+        };
+        let mut queries = Vec::new();
+        while queries.is_empty() || self.peek(1).kind == Kind::Open(Bracket::Square) {
+            let mut query = [self.query()?];
+            self.threshold(&mut query)?;
+            self.delta(&mut query)?;
+            queries.extend(query);
+            comma(self)?;
+        }
+        let name = self.plain_name("the name that takes each value")?;
+        let mut number = || comma(self).and_then(|()| self.expression());
+        let range = Loop::Parametric {
+            name,
+            first: number()?,
+            step: number()?,
+            last: number()?,
+        };
+        Ok(Eval {
+            queries,
+            loops: vec![range],
+        })
+    }
+
+    fn suffixes(&mut self, eval: &mut Eval) -> Parsed<()> {
+        self.threshold(&mut eval.queries)?;
+        if self.eat_word("by") {
+            let by = self.separated(Self::feature)?;
+            for query in &mut eval.queries {
+                query.by.clone_from(&by);
+            }
+        }
+        let mut loops = Vec::new();
+        while self.eat_word("for") {
+            loops.extend(self.separated(|parser| parser.binder().map(Loop::For))?);
+        }
+        eval.loops.splice(..0, loops);
+        self.delta(&mut eval.queries)?;
+        if self.comparison().is_some()
+            || ["by", "for", "delta", "with"].contains(&self.written(self.position))
+        {
+            let help = "the suffixes come in this order: `> 0.3 by tea for n in 0..9 delta 0.01`";
+            return Err(self.unexpected_with("the end of the query", help));
+        }
+        Ok(())
+    }
+
+    fn threshold(&mut self, queries: &mut [Query]) -> Parsed<()> {
+        let first = self.position;
+        let Some(comparison) = self.comparison() else {
+            return Ok(());
+        };
+        if matches!(comparison, Comparison::Equal | Comparison::NotEqual) {
+            let message = "sampling cannot show that a mean equals a number";
+            return refuse(self.span(first), message, "ask with `>`, `>=`, `<` or `<=`");
+        }
+        self.advance();
+        let bound = self.arithmetic()?;
+        let space = if self.touches_previous(first) {
+            ""
+        } else {
+            " "
+        };
+        let written = format!("{space}{}", self.written_since(first));
+        for query in queries {
+            if query
+                .threshold
+                .replace((comparison, bound.clone()))
+                .is_some()
+            {
+                return refuse(
+                    self.span_since(first),
+                    "a query has two thresholds",
+                    "remove one",
+                );
+            }
+            query.text.push_str(&written);
+        }
+        Ok(())
+    }
+
+    /// A query's own `delta` wins over the one after its `parametric`.
+    fn delta(&mut self, queries: &mut [Query]) -> Parsed<()> {
+        if self.eat_word("delta") {
+            if self.at(Kind::Assign) {
+                return Err(self.unexpected_with("a width", "write `delta 0.01`, without `=`"));
+            }
+            let delta = self.arithmetic()?;
+            for query in queries {
+                query.delta.get_or_insert_with(|| delta.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// `E[..]` or `P[..]`, without suffixes.
+    fn query(&mut self) -> Parsed<Query> {
+        let first = self.position;
+        let read = match self.written(first) {
+            "E" if !self.at_prism_query() => Self::expectation,
+            "P" if !self.at_prism_query() => Self::probability,
+            word => {
+                let help = match closest(word, ["eval", "parametric"]) {
+                    Some(meant) => format!("did you mean `{meant}`?"),
+                    None => QUERY_HELP.into(),
+                };
+                return Err(self.unexpected_with("`E[..]`, `P[..]` or `parametric(..)`", help));
+            }
+        };
+        self.advance();
+        let measure = self.bracketed(Bracket::Square, read)?;
+        Ok(Query {
+            text: self.written_since(first),
+            measure,
+            threshold: None,
+            by: Vec::new(),
+            delta: None,
+            span: self.span_since(first),
+        })
+    }
+
+    fn expectation(&mut self) -> Parsed<Measure> {
+        if self.at_word("total") {
+            return self.keyword_or_name(|parser| parser.mean(true), |parser| parser.mean(false));
+        }
+        self.mean(false)
+    }
+
+    fn mean(&mut self, total: bool) -> Parsed<Measure> {
+        let value = self.temporal()?;
+        let moment = if self.eat_word("at") {
+            Moment::At(self.expression()?)
+        } else if self.eat_word("when") {
+            Moment::When(self.temporal()?)
+        } else if total || self.at(Kind::Word) {
+            return Err(
+                self.unexpected_with("`at` or `when`", "write `E[ e at n ]` or `E[ e when K ]`")
+            );
+        } else {
+            return Ok(Measure::Path(value));
+        };
+        Ok(Measure::Value {
+            total,
+            value,
+            moment,
+        })
+    }
+
+    fn probability(&mut self) -> Parsed<Measure> {
+        let as_keyword: fn(&mut Self) -> Parsed<Measure> = match self.written(self.position) {
+            "F" => |parser| {
+                Ok(Measure::Eventually {
+                    bound: parser.bound()?,
+                    goal: parser.temporal()?,
+                })
+            },
+            "G" => |parser| {
+                Ok(Measure::Always {
+                    bound: parser.bound()?,
+                    holds: parser.temporal()?,
+                })
+            },
+            _ => return self.until(),
+        };
+        self.keyword_or_name(as_keyword, Self::until)
+    }
+
+    fn until(&mut self) -> Parsed<Measure> {
+        let holds = self.temporal()?;
+        if !self.eat_word("U") {
+            let help = "write `P[ F K ]`, `P[ G K ]` or `P[ A U B ]`; \
+                        the chance of K after n steps is `E[ K at n ]`";
+            return Err(self.unexpected_with("`U`", help));
+        }
+        Ok(Measure::Until {
+            holds,
+            bound: self.bound()?,
+            goal: self.temporal()?,
+        })
+    }
+
+    /// `<=n`, if it comes next.
+    fn bound(&mut self) -> Parsed<Option<Expr>> {
+        let help = "a bound is `<=` and then one number, one name or an expression in parentheses";
+        if !self.eat(Kind::LessOrEqual) {
+            return match self.comparison() {
+                Some(_) => Err(self.unexpected_with("`<=`", help)),
+                None => Ok(None),
+            };
+        }
+        let first = self.position;
+        let bound = match self.peek(0).kind {
+            Kind::Number => self.number()?,
+            Kind::Open(Bracket::Round) => self.bracketed(Bracket::Round, Self::expression)?,
+            Kind::Word if self.peek(0).is_name() => {
+                let name = self.take_name();
+                self.expr_since(first, ExprKind::Name(name.text))
+            }
+            _ => return Err(self.unexpected_with("a bound", help)),
+        };
+        let is_subtraction = self.at(Kind::Minus) && self.touches_previous(self.position);
+        if is_subtraction || matches!(self.peek(0).kind, Kind::Plus | Kind::Star | Kind::Slash) {
+            return Err(self.unexpected_with("a condition", help));
+        }
+        Ok(Some(bound))
+    }
+
+    /// Reads the rest of a query twice: after its first word as a keyword, and with it as a name.
+    fn keyword_or_name(
+        &mut self,
+        as_keyword: fn(&mut Self) -> Parsed<Measure>,
+        as_name: fn(&mut Self) -> Parsed<Measure>,
+    ) -> Parsed<Measure> {
+        let first = self.position;
+        let word = self.take_name();
+        let (keyword, keyword_end) = self.reading(first + 1, as_keyword);
+        let (name, name_end) = self.reading(first, as_name);
+        let is_whole = |reading: &Parsed<Measure>, end| {
+            reading.is_ok() && self.kind(end) == Kind::Close(Bracket::Square)
+        };
+        let prefers_name = match (is_whole(&keyword, keyword_end), is_whole(&name, name_end)) {
+            (true, true) => {
+                return Ok(Measure::Either {
+                    word,
+                    if_declared: Box::new(name?),
+                    otherwise: Box::new(keyword?),
+                });
+            }
+            // `F<5 K` gets further as a name, but was hardly meant as one.
+            (false, false) => name_end > keyword_end && word.text == "total",
+            (_, name_is_whole) => name_is_whole,
+        };
+        if prefers_name {
+            return name;
+        }
+        self.position = keyword_end;
+        keyword
+    }
+
+    /// What `read` makes of the tokens from `first`, and where it stopped.
+    fn reading(
+        &mut self,
+        first: usize,
+        read: fn(&mut Self) -> Parsed<Measure>,
+    ) -> (Parsed<Measure>, usize) {
+        self.position = first;
+        (read(self), self.position)
+    }
+}
