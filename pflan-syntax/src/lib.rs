@@ -3,7 +3,12 @@
 //! This crate is internal to `pflan` and has no stable interface.
 
 pub mod ast;
+mod decode;
 pub mod diagnostic;
+mod files;
+mod import;
+pub mod load;
 pub mod parse;
+pub mod print;
 pub mod render;
 pub mod source;

@@ -1,0 +1,220 @@
+//! Reads DIMACS CNF, with the names of its variables from comments such as `c 12 Bluetooth`.
+//!
+//! A variable without a name only helps to encode the constraints. It becomes a context: a logical
+//! atom that no process can install and that no count of features includes.
+
+use std::collections::BTreeMap;
+
+use super::line::{Line, MAX_FEATURES};
+use super::{Parsed, build};
+use crate::ast::{Declared, Expr, Item, Name};
+use crate::diagnostic::Diagnostic;
+use crate::files::Document;
+use crate::source::{FileId, Span};
+
+/// `ordinal` counts the DIMACS files read before, to keep their helper variables apart.
+pub(crate) fn read(
+    document: &Document,
+    ordinal: usize,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Vec<Item> {
+    lower(document, ordinal, diagnostics).unwrap_or_else(|error| {
+        diagnostics.push(error);
+        Vec::new()
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Word<'a> {
+    text: &'a str,
+    span: Span,
+}
+
+/// `p cnf VARIABLES CLAUSES`
+struct Header {
+    variables: usize,
+    clauses: usize,
+    span: Span,
+}
+
+/// A comment that starts with a number. Kconfig tools mark a helper variable as in `c 12$ name`.
+struct Label {
+    variable: usize,
+    name: Option<Name>,
+}
+
+fn lower(
+    document: &Document,
+    ordinal: usize,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Parsed<Vec<Item>> {
+    let (header, labels) = preamble(document)?;
+    let names = names(&header, labels, diagnostics)?;
+    let prefix = match ordinal {
+        0 => "helper".to_owned(),
+        _ => format!("helper{}", ordinal + 1),
+    };
+    let atom = |variable, span| match names.get(&variable) {
+        Some(name) => build::has(build::name(&name.text, span)),
+        None => build::call("in", build::named(&format!("{prefix}_{variable}"), span)),
+    };
+    let clauses = clauses(document, &header, atom, diagnostics)?;
+    let declare = |name| Declared { name, length: None };
+    let features = Item::Features {
+        declared: names.into_values().map(declare).collect(),
+        attributes: Vec::new(),
+    };
+    Ok(vec![features, Item::Store(clauses)])
+}
+
+/// The words of each line that has any, up to the `%` that ends the files of SATLIB.
+fn lines(file: FileId, text: &str) -> impl Iterator<Item = Vec<Word<'_>>> {
+    let word = move |word: &str| {
+        let start = word.as_ptr().addr() - text.as_ptr().addr();
+        Word {
+            text: &text[start..start + word.len()],
+            span: Span::new(file, start..start + word.len()),
+        }
+    };
+    text.lines()
+        .take_while(|line| line.trim() != "%")
+        .map(move |line| line.split_whitespace().map(word).collect::<Vec<_>>())
+        .filter(|words| !words.is_empty())
+}
+
+fn is_comment(words: &[Word]) -> bool {
+    words[0].text.starts_with('c')
+}
+
+fn preamble(document: &Document) -> Parsed<(Header, Vec<Label>)> {
+    let mut header: Option<Header> = None;
+    let mut labels = Vec::new();
+    for words in lines(document.file, &document.text) {
+        let span = words[0].span.to(words[words.len() - 1].span);
+        if is_comment(&words) {
+            labels.extend(label(&words, &document.text));
+        } else if let Some(first) = &header {
+            if words[0].text == "p" {
+                return Err(Diagnostic::error(span, "the file has a second header")
+                    .related(first.span, "the first is here"));
+            }
+        } else {
+            header = Some(parse_header(&words, span).ok_or_else(|| no_header(span))?);
+        }
+    }
+    let header = header.ok_or_else(|| no_header(Span::new(document.file, 0..0)))?;
+    Ok((header, labels))
+}
+
+fn parse_header(words: &[Word], span: Span) -> Option<Header> {
+    let [p, cnf, variables, clauses] = words else {
+        return None;
+    };
+    (p.text == "p" && cnf.text.eq_ignore_ascii_case("cnf")).then_some(Header {
+        variables: variables.text.parse().ok()?,
+        clauses: clauses.text.parse().ok()?,
+        span,
+    })
+}
+
+fn no_header(span: Span) -> Diagnostic {
+    Diagnostic::error(span, "expected the DIMACS header `p cnf VARIABLES CLAUSES`")
+}
+
+fn label(words: &[Word], text: &str) -> Option<Label> {
+    let [Word { text: "c", .. }, number, first, ..] = words else {
+        return None;
+    };
+    let span = first.span.to(words.last()?.span);
+    let (digits, name) = match number.text.strip_suffix('$') {
+        Some(digits) => (digits, None),
+        None => (number.text, Some(build::name(&text[span.range()], span))),
+    };
+    let variable = digits.parse().ok()?;
+    Some(Label { variable, name })
+}
+
+/// The variables that are features, with their names.
+fn names(
+    header: &Header,
+    mut labels: Vec<Label>,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Parsed<BTreeMap<usize, Name>> {
+    let Header {
+        variables, span, ..
+    } = *header;
+    labels.retain(|label| (1..=variables).contains(&label.variable));
+    if labels.iter().all(|label| label.name.is_none()) {
+        if variables > MAX_FEATURES {
+            let message = format!("the model is over the limit of {MAX_FEATURES} features");
+            return Err(Diagnostic::error(span, message));
+        }
+        let numbered = |variable| (variable, build::name(&format!("x{variable}"), span));
+        return Ok((1..=variables).map(numbered).collect());
+    }
+    let unlabelled = variables.saturating_sub(labels.len());
+    let mut line = Line::default();
+    let mut names = BTreeMap::<_, Name>::new();
+    for Label { variable, name } in labels {
+        let Some(name) = name else { continue };
+        if let Some(first) = names.get(&variable) {
+            let message = format!("variable {variable} is named twice");
+            return Err(Diagnostic::error(name.span, message)
+                .related(first.span, "first named here")
+                .help("a comment that starts with a variable's number gives its name"));
+        }
+        line.declare(&name)?;
+        names.insert(variable, name);
+    }
+    if unlabelled > 0 {
+        let message = format!(
+            "variables without a name are not features: {unlabelled} of the {variables} here"
+        );
+        let help = "they still take part in the clauses; name a feature with `c NUMBER NAME`";
+        diagnostics.push(Diagnostic::warning(span, message).help(help));
+    }
+    Ok(names)
+}
+
+fn clauses(
+    document: &Document,
+    header: &Header,
+    atom: impl Fn(usize, Span) -> Expr,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Parsed<Vec<Expr>> {
+    let mut clauses = Vec::new();
+    let mut literals = Vec::new();
+    let lines = lines(document.file, &document.text).filter(|words| !is_comment(words));
+    for Word { text, span } in lines.skip(1).flatten() {
+        let Ok(literal) = text.parse::<isize>() else {
+            let message = format!("expected a variable's number or 0, found `{text}`");
+            return Err(Diagnostic::error(span, message));
+        };
+        let variable = literal.unsigned_abs();
+        if variable > header.variables {
+            let role = format!("the header declares {} variables", header.variables);
+            let message = format!("there is no variable {variable}");
+            return Err(Diagnostic::error(span, message).related(header.span, role));
+        }
+        match literal {
+            0 => clauses.push(build::any(std::mem::take(&mut literals), span)),
+            1.. => literals.push(atom(variable, span)),
+            _ => literals.push(build::not(atom(variable, span), span)),
+        }
+    }
+    if let Some(span) = literals.last().map(|last| last.span) {
+        let message = "the last clause does not end in 0; was the file cut short?";
+        diagnostics.push(Diagnostic::warning(span, message));
+        clauses.push(build::any(literals, span));
+    }
+    let (declared, found) = (header.clauses, clauses.len());
+    let mismatch = format!("the header declares {declared} clauses, but the file has {found}");
+    if found < declared {
+        let help = "if the file is complete, correct the header";
+        return Err(Diagnostic::error(header.span, mismatch).help(help));
+    }
+    if found > declared {
+        diagnostics.push(Diagnostic::warning(header.span, mismatch));
+    }
+    Ok(clauses.into_iter().map(build::constraint).collect())
+}

@@ -1,0 +1,54 @@
+//! Reads other tools' formats into the PFLan syntax tree, with spans into the original files.
+
+mod build;
+pub(crate) mod dimacs;
+pub(crate) mod featureide;
+mod line;
+pub(crate) mod qflan;
+pub(crate) mod uvl;
+
+use crate::diagnostic::Diagnostic;
+use crate::source::Span;
+
+/// How deep brackets and operators may nest.
+const MAX_NESTING: usize = 256;
+
+type Parsed<T> = Result<T, Diagnostic>;
+
+fn too_deep(span: Span, what: &str, limit: usize) -> Diagnostic {
+    let message = format!("{what} nests deeper than the limit of {limit} levels");
+    Diagnostic::error(span, message)
+}
+
+/// The length of the longest start of `text` whose characters all pass `test`.
+fn run_of(text: &str, test: impl Fn(char) -> bool) -> usize {
+    text.find(|next| !test(next)).unwrap_or(text.len())
+}
+
+/// The length of the comment that starts `text`, which is 0 if none does.
+/// `None` if the comment is never closed.
+fn comment_length(text: &str) -> Option<usize> {
+    if text.starts_with("//") {
+        Some(run_of(text, |next| next != '\n'))
+    } else if let Some(inside) = text.strip_prefix("/*") {
+        inside.find("*/").map(|end| end + 4)
+    } else {
+        Some(0)
+    }
+}
+
+/// The length of the number that starts `text`: digits, a fraction and an exponent.
+fn number_length(text: &str) -> usize {
+    let digits = |from: usize| run_of(&text[from..], |next| next.is_ascii_digit());
+    let mut length = digits(0);
+    if text[length..].starts_with('.') && digits(length + 1) > 0 {
+        length += 1 + digits(length + 1);
+    }
+    if length > 0 && text[length..].starts_with(['e', 'E']) {
+        let exponent = length + 1 + usize::from(text[length + 1..].starts_with(['+', '-']));
+        if digits(exponent) > 0 {
+            length = exponent + digits(exponent);
+        }
+    }
+    length
+}

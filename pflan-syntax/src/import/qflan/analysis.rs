@@ -1,0 +1,227 @@
+//! The `analysis` and `simulate` blocks.
+
+use super::parser::Parser;
+use crate::ast::{Eval, Expr, Loop, Measure, Moment, Name, Query};
+use crate::diagnostic::Diagnostic;
+use crate::import::{Parsed, build};
+
+/// The settings that steer QFLan's own workers and output, and have no bearing on the answers.
+const IGNORED_NUMBERS: [&str; 3] = [
+    "parallelism =",
+    "simulations block =",
+    "intermediate results =",
+];
+
+#[derive(Default)]
+pub struct Analysis {
+    pub request: Request,
+    pub alpha: Option<f64>,
+    /// One width for all queries, or one for each query of the file.
+    pub deltas: Vec<Expr>,
+}
+
+#[derive(Default)]
+pub enum Request {
+    #[default]
+    Nothing,
+    Evals(Vec<Eval>),
+    File(Name),
+    /// A query that cannot be answered, which matters only if it is the one to run.
+    Unsupported(Diagnostic),
+}
+
+impl Parser<'_> {
+    pub fn analysis(&mut self) -> Parsed<Analysis> {
+        let mut analysis = Analysis::default();
+        if self.tokens.at("begin simulate") {
+            self.simulate()?;
+        }
+        self.observing = true;
+        self.block("analysis", |parser| parser.setting(&mut analysis))?;
+        Ok(analysis)
+    }
+
+    fn simulate(&mut self) -> Parsed<()> {
+        let span = self.tokens.here().to(self.tokens.peek(1).span);
+        self.tokens.expect("begin simulate seed =")?;
+        let seed = self.tokens.number()?;
+        self.tokens.expect("steps =")?;
+        let steps = self.tokens.number()?;
+        self.tokens.expect("file =")?;
+        self.tokens.string()?;
+        self.tokens.expect("end simulate")?;
+        let help = format!("print a run with `--trace --seed {seed} --max-steps {steps}`");
+        let warning = Diagnostic::warning(span, "a `simulate` block writes no file here");
+        self.diagnostics.push(warning.help(help));
+        Ok(())
+    }
+
+    fn setting(&mut self, analysis: &mut Analysis) -> Parsed<()> {
+        let first = self.tokens.position;
+        let is_request = self.tokens.at("query") || self.tokens.at("queryFile");
+        if is_request && !matches!(analysis.request, Request::Nothing) {
+            let message = "an analysis has only one `query` or `queryFile`";
+            return Err(Diagnostic::error(self.tokens.here(), message));
+        }
+        if self.tokens.eat("query =") {
+            self.tokens.expect("eval")?;
+            analysis.request = self.query()?;
+        } else if self.tokens.eat("queryFile =") {
+            analysis.request = Request::File(self.tokens.string()?);
+        } else if self.tokens.eat("default delta =") {
+            analysis.deltas = vec![self.delta()?];
+        } else if self.tokens.eat("delta =") {
+            analysis.deltas = listed_deltas(&self.tokens.string()?)?;
+        } else if self.tokens.eat("alpha =") {
+            let alpha = self.tokens.number()?;
+            if alpha == 0.0 || alpha >= 1.0 {
+                let span = self.tokens.span_since(first);
+                self.report(Diagnostic::error(span, "alpha must lie between 0 and 1"))?;
+            }
+            analysis.alpha = Some(alpha);
+        } else if self.tokens.eat("logs =") {
+            self.tokens.string()?;
+            let warning = Diagnostic::warning(self.tokens.span_since(first), "no log is written");
+            let help = "`--trace` prints the steps of a run";
+            self.diagnostics.push(warning.help(help));
+        } else if IGNORED_NUMBERS
+            .iter()
+            .any(|setting| self.tokens.eat(setting))
+        {
+            self.tokens.number()?;
+        } else {
+            let wanted = "a setting such as `query`, `default delta` or `alpha`";
+            return Err(self.tokens.expected(wanted));
+        }
+        Ok(())
+    }
+
+    fn query(&mut self) -> Parsed<Request> {
+        let first = self.tokens.position;
+        if self.tokens.at("when") {
+            return self
+                .separated(",", Self::when)
+                .map(|evals| Request::Evals(evals.into_iter().flatten().collect()));
+        }
+        if self.tokens.eat("from") {
+            return Ok(Request::Evals(vec![self.steps()?]));
+        }
+        if !self.tokens.eat("at steady - state") {
+            let help = "other questions go in a `queryFile`, or on the command line with `-e`";
+            return Err(self.tokens.expected("`when` or `from`").help(help));
+        }
+        let span = self.tokens.span_since(first);
+        self.tokens.expect("by")?;
+        self.tokens.name("`BM` or `RD`")?;
+        self.observations(&Moment::At(build::number(0.0, span)), "")?;
+        let help = "ask for the mean over many steps, as in `-e 'E[ total x / 1000 at 1000 ]'`";
+        let error = Diagnostic::error(span, "long-run averages are not supported");
+        Ok(Request::Unsupported(error.help(help)))
+    }
+
+    fn when(&mut self) -> Parsed<Vec<Eval>> {
+        let first = self.tokens.position;
+        self.tokens.expect("when")?;
+        let moment = Moment::When(self.condition()?);
+        let queries = self.observations(&moment, &self.tokens.text_since(first))?;
+        let alone = |query| Eval {
+            queries: vec![query],
+            loops: Vec::new(),
+        };
+        Ok(queries.into_iter().map(alone).collect())
+    }
+
+    /// The rest of `from first to last by step : { .. }`.
+    fn steps(&mut self) -> Parsed<Eval> {
+        let start = self.tokens.position - 1;
+        let first = self.step_count()?;
+        self.tokens.expect("to")?;
+        let last = self.step_count()?;
+        self.tokens.expect("by")?;
+        let step = self.step_count()?;
+        let span = self.tokens.span_since(start);
+        if last < first || step == 0.0 {
+            let message = "this range must count upwards, by at least 1";
+            self.report(Diagnostic::error(span, message))?;
+        }
+        let name = build::name(&self.scope.fresh("step"), span);
+        let moment = Moment::At(build::named(&name.text, span));
+        let queries = self.observations(&moment, &format!("at {}", name.text))?;
+        let [first, step, last] = [first, step, last].map(|count| build::number(count, span));
+        let loops = vec![Loop::Parametric {
+            name,
+            first,
+            step,
+            last,
+        }];
+        Ok(Eval { queries, loops })
+    }
+
+    fn step_count(&mut self) -> Parsed<f64> {
+        let not_whole = self.tokens.expected("a whole number of steps");
+        let count = self.tokens.number().ok();
+        count.filter(|count| count.fract() == 0.0).ok_or(not_whole)
+    }
+
+    /// `: { a, b [delta = 1] }`. `written` is how the results show the `moment`.
+    fn observations(&mut self, moment: &Moment, written: &str) -> Parsed<Vec<Query>> {
+        self.tokens.expect(": {")?;
+        let queries = self.separated(",", |parser| {
+            let first = parser.tokens.position;
+            let measure = Measure::Value {
+                total: false,
+                value: parser.arithmetic()?,
+                moment: moment.clone(),
+            };
+            Ok(Query {
+                text: format!("E[ {} {written} ]", parser.tokens.text_since(first)),
+                span: parser.tokens.span_since(first),
+                measure,
+                threshold: None,
+                by: Vec::new(),
+                delta: parser.own_delta()?,
+            })
+        })?;
+        if !self.tokens.eat("}") {
+            return Err(self.tokens.expected("`,` or `}`"));
+        }
+        Ok(queries)
+    }
+
+    fn own_delta(&mut self) -> Parsed<Option<Expr>> {
+        if !self.tokens.at("[") {
+            return Ok(None);
+        }
+        self.between("[ delta =", "]", Self::delta).map(Some)
+    }
+
+    fn delta(&mut self) -> Parsed<Expr> {
+        let first = self.tokens.position;
+        let delta = self.constant()?;
+        let span = self.tokens.span_since(first);
+        if delta <= 0.0 {
+            self.report(Diagnostic::error(span, "delta must be above 0"))?;
+        }
+        Ok(build::number(delta, span))
+    }
+}
+
+/// `"0.01"` or `"[20,1,0.1]"`
+fn listed_deltas(list: &Name) -> Parsed<Vec<Expr>> {
+    let inside = list.text.trim().trim_matches(['[', ']']);
+    let widths: Vec<_> = inside
+        .split(',')
+        .map(|width| width.trim().parse())
+        .collect();
+    let delta = |width| match width {
+        Ok::<f64, _>(width) if width > 0.0 && width.is_finite() => {
+            Ok(build::number(width, list.span))
+        }
+        _ => {
+            let message =
+                "expected a width above 0, as in \"0.01\", or a list, as in \"[20,1,0.1]\"";
+            Err(Diagnostic::error(list.span, message))
+        }
+    };
+    widths.into_iter().map(delta).collect()
+}

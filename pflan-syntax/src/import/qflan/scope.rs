@@ -1,0 +1,296 @@
+//! The names of a QFLan model, and what each of them means in PFLan.
+//!
+//! QFLan's world is closed, so every meaning is a test on the state. An abstract feature is
+//! declared, so that it counts as a feature, but is never installed: a `let` derives its presence.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::ast::{Attribute, BinaryOp, Declared, Expr, Item, Name};
+use crate::diagnostic::Diagnostic;
+use crate::import::{Parsed, build};
+use crate::source::Span;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sort {
+    Variable,
+    Abstract,
+    Concrete,
+    Predicate,
+    Action,
+    Process,
+    State,
+}
+
+pub const FEATURES: [Sort; 2] = [Sort::Concrete, Sort::Abstract];
+
+impl Sort {
+    fn noun(self) -> &'static str {
+        match self {
+            Sort::Variable => "variable",
+            Sort::Abstract => "abstract feature",
+            Sort::Concrete => "concrete feature",
+            Sort::Predicate => "predicate",
+            Sort::Action => "action",
+            Sort::Process => "process",
+            Sort::State => "state",
+        }
+    }
+
+    fn with_article(self) -> String {
+        let article = if self.noun().starts_with('a') {
+            "an"
+        } else {
+            "a"
+        };
+        format!("{article} {}", self.noun())
+    }
+}
+
+#[derive(Default)]
+pub struct Scope {
+    symbols: FxHashMap<String, (Sort, Span)>,
+    /// Both sorts, in the order declared.
+    features: Vec<Name>,
+    /// The concrete features below each abstract one.
+    descendants: FxHashMap<String, Vec<String>>,
+    /// Each predicate with its values, in the order declared.
+    predicates: Vec<(Name, FxHashMap<String, f64>)>,
+    /// The PFLan names of the variables and predicates that cannot keep their own.
+    renamed: FxHashMap<String, String>,
+    /// Every word of the file, and every name made up since.
+    taken: FxHashSet<String>,
+    /// The `let` for the presence of an abstract feature, or for a predicate's sum below it.
+    abbreviations: FxHashMap<(Option<String>, String), String>,
+    lets: Vec<Item>,
+}
+
+impl Scope {
+    pub fn new<'a>(words: impl Iterator<Item = &'a str>) -> Self {
+        let words: FxHashSet<_> = words.collect();
+        Scope {
+            taken: words.into_iter().map(str::to_owned).collect(),
+            ..Scope::default()
+        }
+    }
+
+    pub fn declare(&mut self, name: &Name, sort: Sort) -> Parsed<()> {
+        if let Some(&(first_sort, first)) = self.symbols.get(&name.text) {
+            let role = format!("first declared here, as {}", first_sort.with_article());
+            let message = format!("`{}` is declared twice", name.text);
+            return Err(Diagnostic::error(name.span, message).related(first, role));
+        }
+        self.symbols.insert(name.text.clone(), (sort, name.span));
+        match sort {
+            Sort::Abstract | Sort::Concrete => self.features.push(name.clone()),
+            Sort::Variable | Sort::Predicate if !build::is_free_word(&name.text) => {
+                let new = self.fresh(&name.text);
+                self.renamed.insert(name.text.clone(), new);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn define_predicate(&mut self, name: Name, values: FxHashMap<String, f64>) {
+        self.predicates.push((name, values));
+    }
+
+    pub fn define_descendants(&mut self, feature: &str, concrete: Vec<String>) {
+        self.descendants.insert(feature.to_owned(), concrete);
+    }
+
+    /// A name like `wanted` that nothing else has.
+    pub fn fresh(&mut self, wanted: &str) -> String {
+        let name = build::free_name(wanted, |other| self.taken.contains(other));
+        self.taken.insert(name.clone());
+        name
+    }
+
+    pub fn sort(&self, name: &str) -> Option<Sort> {
+        self.symbols.get(name).map(|(sort, _)| *sort)
+    }
+
+    pub fn features(&self, sort: Sort) -> impl Iterator<Item = &Name> {
+        let features = self.features.iter();
+        features.filter(move |feature| self.sort(&feature.text) == Some(sort))
+    }
+
+    /// The sort of `name`, which must be one of `wanted`.
+    pub fn expect(&self, name: &Name, wanted: &[Sort]) -> Parsed<Sort> {
+        let Name { text, span } = name;
+        let mut nouns: Vec<_> = wanted.iter().map(|sort| sort.noun()).collect();
+        if wanted.ends_with(&FEATURES) {
+            nouns.splice(nouns.len() - 2.., ["feature"]);
+        }
+        let nouns = nouns.join(" or ");
+        match self.symbols.get(text) {
+            Some((sort, _)) if wanted.contains(sort) => Ok(*sort),
+            Some(&(sort, declared)) => {
+                let found = sort.with_article();
+                let message = format!("`{text}` is {found}, and no {nouns}");
+                Err(Diagnostic::error(*span, message).related(declared, "declared here"))
+            }
+            None => {
+                let known = self.symbols.iter();
+                let fitting = known.filter(|(_, (sort, _))| wanted.contains(sort));
+                Err(
+                    Diagnostic::error(*span, format!("there is no {nouns} `{text}`"))
+                        .suggest(text, fitting.map(|(other, _)| other.as_str())),
+                )
+            }
+        }
+    }
+
+    /// The PFLan name of a variable or predicate.
+    pub fn translated(&self, name: &Name) -> Name {
+        let text = self.renamed.get(&name.text).unwrap_or(&name.text);
+        build::name(text, name.span)
+    }
+
+    /// `has(feature)`
+    pub fn presence(&mut self, feature: &Name) -> Parsed<Expr> {
+        if self.expect(feature, &FEATURES)? == Sort::Concrete {
+            return Ok(installed(feature.clone()));
+        }
+        Ok(self.abbreviate(None, feature, |scope, span| {
+            let below = scope.concrete_at(&feature.text);
+            let tests = below.map(|leaf| installed(build::name(leaf, span)));
+            build::any(tests.collect(), span)
+        }))
+    }
+
+    /// `predicate(feature)`
+    pub fn predicate(&mut self, predicate: &Name, feature: &Name) -> Parsed<Expr> {
+        self.expect(predicate, &[Sort::Predicate])?;
+        let sort = self.expect(feature, &FEATURES)?;
+        let attribute = self.translated(predicate).text;
+        let span = predicate.span.to(feature.span);
+        let sum = |scope: &Scope, span| {
+            let terms = scope.contributors(predicate, feature);
+            let term = |leaf| share(&attribute, build::feature(build::name(leaf, span)));
+            build::sum(terms.map(term).collect(), span)
+        };
+        let listed = self.values(predicate).map_or(0, FxHashMap::len);
+        if self.contributors(predicate, feature).count() == listed {
+            Ok(build::named(&attribute, span))
+        } else if sort == Sort::Concrete {
+            Ok(sum(self, span))
+        } else {
+            let sum = self.abbreviate(Some(predicate), feature, sum);
+            Ok(Expr { span, ..sum })
+        }
+    }
+
+    /// The concrete features on which `predicate(feature)` depends.
+    pub fn contributors<'a>(
+        &'a self,
+        predicate: &Name,
+        feature: &'a Name,
+    ) -> impl Iterator<Item = &'a str> {
+        let values = self.values(predicate);
+        self.concrete_at(&feature.text)
+            .filter(move |leaf| values.is_some_and(|values| values.contains_key(*leaf)))
+    }
+
+    /// A bare name in a query: a variable, a predicate's total or a feature's presence.
+    pub fn observation(&mut self, name: &Name) -> Parsed<Expr> {
+        if self.sort(&name.text).is_none() && ["steps", "deadlock"].contains(&&*name.text) {
+            return Ok(build::named(&name.text, name.span));
+        }
+        let wanted = [
+            Sort::Variable,
+            Sort::Predicate,
+            Sort::Concrete,
+            Sort::Abstract,
+        ];
+        match self.expect(name, &wanted)? {
+            Sort::Concrete | Sort::Abstract => self.presence(name),
+            _ => Ok(build::named(&self.translated(name).text, name.span)),
+        }
+    }
+
+    /// The features with their attributes, and the `let`s that have been asked for.
+    pub fn into_items(self) -> Vec<Item> {
+        let mut items = Vec::new();
+        let mut last_plain_sort = None;
+        for feature in &self.features {
+            let attributes = self.attributes(feature);
+            let plain_sort = self.sort(&feature.text).filter(|_| attributes.is_empty());
+            let joins = plain_sort.is_some() && plain_sort == last_plain_sort;
+            last_plain_sort = plain_sort;
+            let feature = Declared {
+                name: feature.clone(),
+                length: None,
+            };
+            match items.last_mut() {
+                Some(Item::Features { declared, .. }) if joins => declared.push(feature),
+                _ => items.push(Item::Features {
+                    declared: vec![feature],
+                    attributes,
+                }),
+            }
+        }
+        items.extend(self.lets);
+        items
+    }
+
+    fn attributes(&self, feature: &Name) -> Vec<Attribute> {
+        let attribute = |(predicate, values): &(Name, FxHashMap<_, _>)| {
+            Some(Attribute {
+                value: build::number(*values.get(&feature.text)?, predicate.span),
+                name: self.translated(predicate),
+            })
+        };
+        self.predicates.iter().filter_map(attribute).collect()
+    }
+
+    fn values(&self, predicate: &Name) -> Option<&FxHashMap<String, f64>> {
+        let mut predicates = self.predicates.iter();
+        let (_, values) = predicates.find(|(name, _)| name.text == predicate.text)?;
+        Some(values)
+    }
+
+    /// The feature itself if it is concrete, and else the concrete ones below it.
+    pub fn concrete_at<'a>(&'a self, feature: &'a str) -> impl Iterator<Item = &'a str> {
+        let below = self.descendants.get(feature);
+        let itself = below.is_none().then_some(feature);
+        below
+            .into_iter()
+            .flatten()
+            .map(String::as_str)
+            .chain(itself)
+    }
+
+    fn abbreviate(
+        &mut self,
+        predicate: Option<&Name>,
+        feature: &Name,
+        body: impl FnOnce(&Scope, Span) -> Expr,
+    ) -> Expr {
+        let key = (
+            predicate.map(|name| name.text.clone()),
+            feature.text.clone(),
+        );
+        if !self.abbreviations.contains_key(&key) {
+            let (_, declared) = self.symbols[&feature.text];
+            let name = self.fresh(&format!("{}_{}", key.0.as_deref().unwrap_or("has"), key.1));
+            self.lets.push(Item::Let {
+                name: build::name(&name, declared),
+                parameters: Vec::new(),
+                body: body(self, declared),
+            });
+            self.abbreviations.insert(key.clone(), name);
+        }
+        build::named(&self.abbreviations[&key], feature.span)
+    }
+}
+
+pub fn installed(feature: Name) -> Expr {
+    build::call("installed", build::feature(feature))
+}
+
+/// What one concrete feature adds to a predicate.
+pub fn share(attribute: &str, feature: Expr) -> Expr {
+    let value = build::call(attribute, feature.clone());
+    build::binary(BinaryOp::Multiply, value, build::call("installed", feature))
+}

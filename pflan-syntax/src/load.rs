@@ -1,0 +1,199 @@
+//! Reads a model of any format, with its imports and queries, into one [`Program`].
+
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashSet;
+
+use crate::ast::{Item, Name, Program, Queries};
+use crate::diagnostic::Diagnostic;
+use crate::files::{Document, Library};
+pub use crate::files::{Files, MAX_FILE_BYTES};
+use crate::import::qflan::Wanted;
+use crate::import::{dimacs, featureide, qflan, uvl};
+use crate::parse;
+use crate::source::{FileId, Sources};
+
+#[derive(Clone, Debug)]
+pub enum Input {
+    File(PathBuf),
+    /// PFLan or query text, whose imports are relative to `folder`.
+    Text {
+        name: String,
+        text: String,
+        folder: PathBuf,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub model: Input,
+    /// Given any, the model's own queries are left out.
+    pub queries: Vec<Input>,
+    /// If not, it is only a warning that a QFLan model's own queries cannot be had.
+    pub needs_queries: bool,
+}
+
+/// The model is the first text added to `sources`. After errors the program is incomplete.
+pub fn load(
+    request: &Request,
+    files: &mut dyn Files,
+    sources: &mut Sources,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Program {
+    let mut loader = Loader {
+        library: Library::new(files, sources),
+        diagnostics,
+        chain: Vec::new(),
+        included: FxHashSet::default(),
+        dimacs_files: 0,
+        items: Vec::new(),
+    };
+    let Some(model) = loader.open(&request.model) else {
+        return Program::default();
+    };
+    let format = match &request.model {
+        Input::File(path) => Format::of(path).unwrap_or(Format::Pflan),
+        Input::Text { .. } => Format::Pflan,
+    };
+    if format == Format::Qflan {
+        let wanted = match request.queries[..] {
+            [] => Wanted::Own {
+                needed: request.needs_queries,
+            },
+            _ => Wanted::Given(loader.queries(&request.queries)),
+        };
+        return qflan::read(&model, wanted, &mut loader.library, loader.diagnostics);
+    }
+    loader.include(&model, format);
+    if !request.queries.is_empty() {
+        let given = loader.queries(&request.queries);
+        replace_queries(&mut loader.items, given);
+    }
+    Program {
+        items: loader.items,
+        ..Program::default()
+    }
+}
+
+/// Whether the file, by its extension, holds features and constraints but no behaviour.
+pub fn is_feature_model(path: &Path) -> bool {
+    use Format::{Dimacs, FeatureIde, Uvl};
+    matches!(Format::of(path), Some(Uvl | FeatureIde | Dimacs))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Pflan,
+    Qflan,
+    Uvl,
+    FeatureIde,
+    Dimacs,
+}
+
+impl Format {
+    fn of(path: &Path) -> Option<Format> {
+        match path.extension()?.to_str()?.to_lowercase().as_str() {
+            "pflan" => Some(Format::Pflan),
+            "qflan" => Some(Format::Qflan),
+            "uvl" => Some(Format::Uvl),
+            "xml" => Some(Format::FeatureIde),
+            "dimacs" | "cnf" => Some(Format::Dimacs),
+            _ => None,
+        }
+    }
+}
+
+struct Loader<'a> {
+    library: Library<'a>,
+    diagnostics: &'a mut Vec<Diagnostic>,
+    /// The files whose imports are being read, the outermost first.
+    chain: Vec<FileId>,
+    included: FxHashSet<FileId>,
+    dimacs_files: usize,
+    items: Vec<Item>,
+}
+
+impl Loader<'_> {
+    fn open(&mut self, input: &Input) -> Option<Document> {
+        match input {
+            Input::Text { name, text, folder } => Some(self.library.add(name, text, folder)),
+            Input::File(path) => {
+                let document = self.library.open(path, None);
+                document.map_err(|error| self.diagnostics.push(error)).ok()
+            }
+        }
+    }
+
+    fn queries(&mut self, inputs: &[Input]) -> Vec<Queries> {
+        let read = |input| {
+            let Document { file, text, .. } = self.open(input)?;
+            Some(parse::queries(file, &text, self.diagnostics))
+        };
+        inputs.iter().filter_map(read).collect()
+    }
+
+    fn include(&mut self, document: &Document, format: Format) {
+        if !self.included.insert(document.file) {
+            return;
+        }
+        let items = match format {
+            Format::Uvl => uvl::read(document, &mut self.library, self.diagnostics),
+            Format::FeatureIde => featureide::read(document, self.diagnostics),
+            Format::Dimacs => dimacs::read(document, self.dimacs_files, self.diagnostics),
+            Format::Pflan | Format::Qflan => {
+                parse::model(document.file, &document.text, self.diagnostics)
+            }
+        };
+        self.dimacs_files += usize::from(format == Format::Dimacs);
+        self.chain.push(document.file);
+        for item in items {
+            match item {
+                Item::Import { path } => {
+                    let outcome = self.import(document, &path);
+                    self.diagnostics.extend(outcome.err());
+                }
+                item => self.items.push(item),
+            }
+        }
+        self.chain.pop();
+    }
+
+    fn import(&mut self, importer: &Document, written: &Name) -> Result<(), Diagnostic> {
+        let path = importer.neighbour(&written.text);
+        let refuse = |why: &str, help: &str| {
+            let message = format!("cannot import `{}`: {why}", written.text);
+            Err(Diagnostic::error(written.span, message).help(help))
+        };
+        let format = match Format::of(&path) {
+            Some(Format::Qflan) => {
+                let help = "turn it into PFLan with `pflanc export --to pflan`, and import that";
+                return refuse("a QFLan model stands alone", help);
+            }
+            None => {
+                let help = "an import ends in .pflan, .uvl, .xml, .dimacs or .cnf";
+                return refuse("its format is unknown", help);
+            }
+            Some(format) => format,
+        };
+        let document = self.library.open(&path, Some(written.span))?;
+        self.library
+            .check_import(&self.chain, document.file, written.span)?;
+        self.include(&document, format);
+        Ok(())
+    }
+}
+
+/// The model's operators stay, unless `given` defines them anew.
+fn replace_queries(items: &mut Vec<Item>, given: Vec<Queries>) {
+    let operators = given.iter().flat_map(|queries| &queries.operators);
+    let redefined: FxHashSet<_> = operators.map(|operator| &operator.name.text).collect();
+    items.retain_mut(|item| {
+        let Item::Queries(Queries { operators, evals }) = item else {
+            return true;
+        };
+        evals.clear();
+        operators.retain(|operator| !redefined.contains(&operator.name.text));
+        !operators.is_empty()
+    });
+    items.extend(given.into_iter().map(Item::Queries));
+}

@@ -1,0 +1,115 @@
+//! Queries and their operators.
+
+use pretty::DocAllocator;
+
+use super::expression::{Level, sign};
+use super::{Doc, INDENT, Printer};
+use crate::ast::{BinaryOp, Eval, Expr, ExprKind, Loop, Measure, Moment, Operator, Queries, Query};
+
+impl<'a> Printer<'a> {
+    pub(super) fn queries(&self, queries: &'a Queries) -> Doc<'a> {
+        let operators = queries.operators.iter().map(|each| self.operator(each));
+        let evals = queries.evals.iter().map(|eval| self.eval(eval));
+        self.block("queries", operators.chain(evals))
+    }
+
+    fn operator(&self, operator: &'a Operator) -> Doc<'a> {
+        let body = self.binding(&operator.parameters, || self.expr(&operator.body));
+        let head = self.text(&operator.name.text) + self.names(&operator.parameters).parens();
+        self.definition(head, body)
+    }
+
+    fn eval(&self, eval: &'a Eval) -> Doc<'a> {
+        let names = eval.loops.iter().map(|each| match each {
+            Loop::For(binder) => &binder.name,
+            Loop::Parametric { name, .. } => name,
+        });
+        self.binding(names, || {
+            let mut range = None;
+            let mut suffixes = self.by(eval);
+            for each in &eval.loops {
+                match each {
+                    Loop::For(binder) => suffixes += self.text(" for ") + self.binder(binder),
+                    Loop::Parametric {
+                        name,
+                        first,
+                        step,
+                        last,
+                    } => {
+                        let numbers = [first, step, last].map(|number| self.expr(number));
+                        range = Some(self.text(&name.text) + ", " + self.list(numbers));
+                    }
+                }
+            }
+            let queries = eval.queries.iter();
+            let Some(range) = range else {
+                let alone = |query| self.question(query) + suffixes.clone() + self.delta(query);
+                return self.text("eval ") + self.arena.concat(queries.map(alone));
+            };
+            let queries = queries.map(|query| self.question(query) + self.delta(query));
+            let comma = self.text(",") + self.arena.line();
+            let inside = self.arena.line_() + self.arena.intersperse(queries.chain([range]), comma);
+            self.text("eval parametric") + inside.nest(INDENT).parens().group() + suffixes
+        })
+    }
+
+    /// All queries of an `eval` share it.
+    fn by(&self, eval: &'a Eval) -> Doc<'a> {
+        match eval.queries.first().map(|query| &query.by[..]) {
+            None | Some([]) => self.arena.nil(),
+            Some(by) => self.text(" by ") + self.list(by.iter().map(|each| self.feature(each))),
+        }
+    }
+
+    fn delta(&self, query: &'a Query) -> Doc<'a> {
+        let delta = query.delta.iter();
+        self.arena
+            .concat(delta.map(|delta| self.text(" delta ") + self.operand(delta, Level::Sum)))
+    }
+
+    /// The measure and its threshold.
+    fn question(&self, query: &'a Query) -> Doc<'a> {
+        let measure = self.measure(&query.measure).nest(INDENT);
+        match &query.threshold {
+            Some((comparison, bound)) => {
+                let sign = sign(BinaryOp::Compare(*comparison));
+                measure + " " + sign + " " + self.operand(bound, Level::Sum)
+            }
+            None => measure,
+        }
+    }
+
+    fn measure(&self, measure: &'a Measure) -> Doc<'a> {
+        let temporal = |word, bound: &'a Option<Expr>, condition| {
+            let bound = bound.iter().map(|bound| match bound.kind {
+                ExprKind::Name(_) | ExprKind::Number(0.0..) => self.text("<=") + self.expr(bound),
+                _ => self.text("<=") + self.expr(bound).parens(),
+            });
+            self.text(word) + self.arena.concat(bound) + " " + self.expr(condition)
+        };
+        match measure {
+            Measure::Path(path) => self.expr(path).enclose("E[ ", " ]"),
+            Measure::Value {
+                total,
+                value,
+                moment,
+            } => {
+                let moment = match moment {
+                    Moment::At(step) => self.text(" at ") + self.expr(step),
+                    Moment::When(condition) => self.text(" when ") + self.expr(condition),
+                };
+                let opening = if *total { "E[ total " } else { "E[ " };
+                (self.expr(value) + moment).enclose(opening, " ]")
+            }
+            Measure::Eventually { bound, goal } => temporal("P[ F", bound, goal) + " ]",
+            Measure::Always { bound, holds } => temporal("P[ G", bound, holds) + " ]",
+            Measure::Until { holds, bound, goal } => {
+                (self.expr(holds) + temporal(" U", bound, goal)).enclose("P[ ", " ]")
+            }
+            Measure::Either {
+                word, if_declared, ..
+            } if self.is_value(&word.text) => self.measure(if_declared),
+            Measure::Either { otherwise, .. } => self.measure(otherwise),
+        }
+    }
+}
