@@ -7,8 +7,15 @@ use crate::{Literal, bits};
 pub const FIXED: u32 = 0;
 /// The level of what a question demands and what follows from that. Each guess adds one.
 pub const DEMANDED: u32 = 1;
-/// The level of a variable that is not pinned.
-const LOOSE: u32 = u32::MAX;
+
+/// The truth of a literal. A loose value is the witness's, and may yet be flipped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    LooseFalse,
+    LooseTrue,
+    PinnedFalse,
+    PinnedTrue,
+}
 
 /// Why a literal is pinned.
 #[derive(Clone, Copy)]
@@ -19,7 +26,7 @@ pub enum Reason {
     Literal(Literal),
     /// The rest of this clause of the index is false.
     Clause(Span),
-    /// The rest of this learned clause is false.
+    /// These true literals imply it, as a conflict has shown.
     Lemma(Span),
 }
 
@@ -28,38 +35,38 @@ pub struct Assignment {
     /// The true variables of the last solution.
     witness: Vec<u64>,
     /// By literal.
-    truth: Vec<bool>,
-    /// By variable.
-    levels: Vec<u32>,
-    /// By variable; stale unless it is on the trail.
-    reasons: Vec<Reason>,
+    states: Vec<State>,
+    /// By variable: its level and reason, which are stale unless it is pinned.
+    pins: Vec<(u32, Reason)>,
     trail: Vec<Literal>,
 }
 
 impl Assignment {
+    /// Starts with every variable false.
     pub fn new(variables: u32) -> Self {
         let variables = variables as usize;
         Assignment {
             witness: vec![0; variables.div_ceil(64)],
-            truth: [false, true].repeat(variables),
-            levels: vec![LOOSE; variables],
-            reasons: vec![Reason::Chosen; variables],
+            states: [State::LooseFalse, State::LooseTrue].repeat(variables),
+            pins: vec![(FIXED, Reason::Chosen); variables],
             trail: Vec::new(),
         }
     }
 
-    /// Takes a solution found elsewhere as the witness.
-    pub fn adopt(&mut self, solution: impl Fn(u32) -> bool) {
-        for variable in 0..self.levels.len() as u32 {
-            let literal = Literal::new(variable, solution(variable));
-            self.set(literal);
-            record(&mut self.witness, literal);
+    /// Takes a solution found elsewhere as the witness. It must agree with all that is pinned.
+    pub fn adopt(&mut self, solution: &[u64]) {
+        for variable in bits::differences(&self.witness, solution) {
+            let literal = Literal::new(variable, true);
+            debug_assert!(self.level(literal).is_none());
+            self.states.swap(literal.index(), (!literal).index());
         }
+        self.witness.copy_from_slice(solution);
     }
 
-    /// Pins a variable for good, at the value that it has in the witness.
-    pub fn fix(&mut self, variable: u32) {
-        self.levels[variable as usize] = FIXED;
+    /// Pins, off the trail, a literal that is true in every solution.
+    pub fn fix(&mut self, literal: Literal) {
+        debug_assert!(self.holds(literal));
+        self.mark_pinned(literal, FIXED, Reason::Chosen);
     }
 
     #[inline]
@@ -73,59 +80,63 @@ impl Assignment {
     }
 
     #[inline]
+    pub fn state(&self, literal: Literal) -> State {
+        self.states[literal.index()]
+    }
+
+    #[inline]
     pub fn holds(&self, literal: Literal) -> bool {
-        self.truth[literal.index()]
+        matches!(self.state(literal), State::LooseTrue | State::PinnedTrue)
+    }
+
+    #[inline]
+    pub fn is_loose(&self, literal: Literal) -> bool {
+        matches!(self.state(literal), State::LooseFalse | State::LooseTrue)
     }
 
     /// The level at which the literal's variable is pinned, if it is.
     #[inline]
     pub fn level(&self, literal: Literal) -> Option<u32> {
-        let level = self.levels[literal.variable() as usize];
-        (level != LOOSE).then_some(level)
+        (!self.is_loose(literal)).then(|| self.pins[literal.variable() as usize].0)
     }
 
+    /// Why the literal's variable is pinned, if it is.
     #[inline]
-    pub fn reason(&self, literal: Literal) -> Reason {
-        self.reasons[literal.variable() as usize]
+    pub fn reason(&self, literal: Literal) -> Option<Reason> {
+        (!self.is_loose(literal)).then(|| self.pins[literal.variable() as usize].1)
     }
 
-    /// Makes a literal true and keeps it so. Its variable must not be pinned yet.
+    /// Makes a loose literal true and keeps it so.
     #[inline]
     pub fn pin(&mut self, literal: Literal, level: u32, reason: Reason) {
-        self.set(literal);
-        self.levels[literal.variable() as usize] = level;
-        self.reasons[literal.variable() as usize] = reason;
+        debug_assert!(self.is_loose(literal));
+        self.mark_pinned(literal, level, reason);
         self.trail.push(literal);
     }
 
-    /// Goes back to the witness for all but the first `length` literals of the trail.
+    /// Cuts the trail down to `length`, and gives what was cut the witness's values again.
     pub fn undo(&mut self, length: usize) {
         for literal in self.trail.drain(length..) {
             let variable = literal.variable();
             let restored = Literal::new(variable, bits::contains(&self.witness, variable));
-            self.truth[restored.index()] = true;
-            self.truth[(!restored).index()] = false;
-            self.levels[variable as usize] = LOOSE;
+            self.states[restored.index()] = State::LooseTrue;
+            self.states[(!restored).index()] = State::LooseFalse;
         }
     }
 
-    /// Makes the present values the witness. They must break no rule.
-    pub fn commit(&mut self) {
-        for literal in self.trail.drain(..) {
-            record(&mut self.witness, literal);
-            self.levels[literal.variable() as usize] = LOOSE;
+    /// Cuts the trail down to `length`, and moves what was cut into the witness.
+    pub fn commit(&mut self, length: usize) {
+        for literal in self.trail.drain(length..) {
+            bits::assign(&mut self.witness, literal.variable(), literal.value());
+            self.states[literal.index()] = State::LooseTrue;
+            self.states[(!literal).index()] = State::LooseFalse;
         }
     }
 
     #[inline]
-    fn set(&mut self, literal: Literal) {
-        self.truth[literal.index()] = true;
-        self.truth[(!literal).index()] = false;
+    fn mark_pinned(&mut self, literal: Literal, level: u32, reason: Reason) {
+        self.states[literal.index()] = State::PinnedTrue;
+        self.states[(!literal).index()] = State::PinnedFalse;
+        self.pins[literal.variable() as usize] = (level, reason);
     }
-}
-
-#[inline]
-fn record(witness: &mut [u64], literal: Literal) {
-    let (word, bit) = bits::locate(literal.variable());
-    witness[word] = witness[word] & !bit | if literal.value() { bit } else { 0 };
 }

@@ -12,6 +12,12 @@ pub fn contains(set: &[u64], variable: u32) -> bool {
     set.get(word).is_some_and(|word| word & bit != 0)
 }
 
+#[inline]
+pub fn assign(set: &mut [u64], variable: u32, is_member: bool) {
+    let (word, bit) = locate(variable);
+    set[word] = set[word] & !bit | if is_member { bit } else { 0 };
+}
+
 /// The members of a sequence of words, in order.
 pub fn members(words: impl Iterator<Item = u64>) -> impl Iterator<Item = u32> {
     words.zip(0..).flat_map(|(mut word, place)| {
@@ -23,6 +29,18 @@ pub fn members(words: impl Iterator<Item = u64>) -> impl Iterator<Item = u32> {
     })
 }
 
+/// The variables that are in just one of two sets.
+pub fn differences(first: &[u64], second: &[u64]) -> impl Iterator<Item = u32> {
+    members(
+        first
+            .iter()
+            .zip(second)
+            .map(|(first, second)| first ^ second),
+    )
+}
+
+/// Compares only as many words as the shorter set has.
+///
 /// On a large line this scan is most of the cost of a question, so it uses wide registers.
 #[inline]
 pub fn is_subset(part: &[u64], whole: &[u64]) -> bool {

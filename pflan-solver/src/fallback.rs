@@ -2,13 +2,15 @@
 
 use batsat::{Callbacks, Lit, SolverInterface, SolverOpts, Var, lbool};
 
-use crate::{Formula, Literal, Rule, RuleKind};
+use crate::{Formula, Literal, Rule, RuleKind, bits};
 
 /// The largest group for which a clause for each pair is no more than a ladder.
 const PAIRWISE_LIMIT: usize = 5;
 
 pub struct Fallback {
     solver: batsat::Solver<Silent>,
+    /// How many variables are the formula's own.
+    variables: u32,
 }
 
 /// The callbacks that batsat comes with are not `Send`.
@@ -20,7 +22,7 @@ impl Fallback {
     /// A solver with no rules yet.
     pub fn new(variables: u32) -> Self {
         let solver = batsat::Solver::new(SolverOpts::default(), Silent);
-        let mut fallback = Fallback { solver };
+        let mut fallback = Fallback { solver, variables };
         for _ in 0..variables {
             fallback.fresh();
         }
@@ -83,7 +85,9 @@ impl Fallback {
             if member == pair[0] {
                 self.add_clause(&[!member], switch);
             }
-            let any_so_far = self.fresh();
+            // Propagation sets a rung where it matters, and guessing one only makes conflicts.
+            let rung = self.solver.new_var(lbool::UNDEF, false);
+            let any_so_far = Literal::new(rung.idx(), true);
             self.add_clause(&[!any_before, !member], switch);
             self.add_clause(&[!any_before, any_so_far], switch);
             self.add_clause(&[!member, any_so_far], switch);
@@ -97,9 +101,13 @@ impl Fallback {
         self.solver.solve_limited(&assumptions) == lbool::TRUE
     }
 
-    /// After a yes: the value of a variable in the solution.
-    pub fn value(&self, variable: u32) -> bool {
-        self.solver.value_var(Var::unsafe_from_idx(variable)) == lbool::TRUE
+    /// After a yes: the formula's variables that are true in the solution.
+    pub fn solution(&self) -> Vec<u64> {
+        let mut solution = vec![0; self.variables.div_ceil(64) as usize];
+        for (variable, &value) in (0..self.variables).zip(self.solver.get_model()) {
+            bits::assign(&mut solution, variable, value == lbool::TRUE);
+        }
+        solution
     }
 
     /// After a no: assumptions that cannot all hold.

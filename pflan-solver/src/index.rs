@@ -1,5 +1,7 @@
 //! The rules, less what is fixed, listed under each literal that can break them.
 
+use std::ops::Range;
+
 use crate::{Formula, Literal, RuleKind};
 
 /// The largest at-most-one that is kept as implications.
@@ -12,8 +14,15 @@ pub struct Index {
     /// The at-most-one groups that it is in.
     pub groups: Table<Span>,
     /// The clauses of three or more that hold its negation.
-    pub clauses: Table<Span>,
+    pub clauses: Table<Occurrence>,
     literals: Vec<Literal>,
+}
+
+/// A clause, as listed under the negation of one of its literals.
+pub struct Occurrence {
+    pub clause: Span,
+    /// One of its literals. While that one is true, the clause need not be read.
+    pub blocker: Literal,
 }
 
 /// A stretch of a list of literals.
@@ -57,8 +66,7 @@ impl Index {
                     implied.extend([(!first, second), (!second, first)]);
                 }
                 (RuleKind::AtLeastOne, clause) => {
-                    let span = Span::append(&mut literals, clause);
-                    clauses.extend(clause.iter().map(|&literal| (!literal, span)));
+                    clauses.push(Span::append(&mut literals, clause));
                 }
                 (RuleKind::AtMostOne, group) if group.len() <= PAIRWISE_LIMIT => {
                     for &member in group {
@@ -74,18 +82,48 @@ impl Index {
         }
         implied.sort_unstable();
         implied.dedup();
+        let implied = Table::new(formula.variables, implied);
+        let clauses = list_clauses(formula.variables, &clauses, &mut literals, &implied);
         Index {
-            implied: Table::new(formula.variables, implied),
+            implied,
             groups: Table::new(formula.variables, groups),
-            clauses: Table::new(formula.variables, clauses),
+            clauses,
             literals,
         }
     }
 
     #[inline]
     pub fn literals(&self, span: Span) -> &[Literal] {
-        span.of(&self.literals)
+        &self.literals[span.range()]
     }
+}
+
+/// Also sorts each clause: a guess takes the first literal that it can, so that should be the one
+/// whose flip disturbs the fewest rules.
+fn list_clauses(
+    variables: u32,
+    clauses: &[Span],
+    literals: &mut [Literal],
+    implied: &Table<Literal>,
+) -> Table<Occurrence> {
+    let mut clauses_broken_by = vec![0; 2 * variables as usize];
+    for literal in clauses.iter().flat_map(|clause| &literals[clause.range()]) {
+        clauses_broken_by[(!*literal).index()] += 1;
+    }
+    let mut occurrences = Vec::new();
+    for &clause in clauses {
+        let literals = &mut literals[clause.range()];
+        literals.sort_by_key(|&literal| {
+            implied.row(literal).len() + clauses_broken_by[literal.index()]
+        });
+        // Most features are out of most products, so a negative literal is the likeliest to hold.
+        let negative = literals.iter().rfind(|literal| !literal.value());
+        for &literal in &*literals {
+            let blocker = *negative.unwrap_or(&literals[0]);
+            occurrences.push((!literal, Occurrence { clause, blocker }));
+        }
+    }
+    Table::new(variables, occurrences)
 }
 
 impl Span {
@@ -99,8 +137,8 @@ impl Span {
     }
 
     #[inline]
-    pub fn of(self, list: &[Literal]) -> &[Literal] {
-        &list[self.start as usize..self.end as usize]
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
     }
 }
 

@@ -5,13 +5,16 @@
 //!
 //! 1. The witness has all that is asked for: yes.
 //! 2. The question repeats the cause of an earlier refusal: no (`refusals`).
-//! 3. A search near the witness finds a new one, or proves that there is none (`repair`).
-//! 4. A general SAT solver decides (`fallback`).
+//! 3. A quick search near the witness finds a new one, or proves that there is none (`repair`).
+//! 4. An earlier witness has all that is asked for: yes (`archive`).
+//! 5. A thorough search does what the quick one could not (`repair`).
+//! 6. A general SAT solver decides (`fallback`).
 //!
 //! Every step is exact, so earlier questions change how long an answer takes, never what it is.
 //!
 //! This crate is internal to `pflan` and has no stable interface.
 
+mod archive;
 mod assignment;
 mod backbone;
 mod bits;

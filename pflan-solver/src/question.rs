@@ -11,10 +11,36 @@ pub struct Question<'a> {
 }
 
 impl Question<'_> {
+    pub const EMPTY: Self = Question {
+        installed: &[],
+        dropped: None,
+        assumptions: &[],
+    };
+
     /// Whether the variable is a feature that is installed and not dropped.
     #[inline]
     pub fn keeps(&self, variable: u32) -> bool {
         bits::contains(self.installed, variable) && self.dropped != Some(variable)
+    }
+
+    #[inline]
+    pub fn keeps_all(&self, features: &[u64]) -> bool {
+        let (within, beyond) = features.split_at(features.len().min(self.installed.len()));
+        bits::is_subset(within, self.installed)
+            && beyond.iter().all(|&word| word == 0)
+            && !self
+                .dropped
+                .is_some_and(|dropped| bits::contains(features, dropped))
+    }
+
+    /// One word of the set of kept features.
+    #[inline]
+    pub fn kept_word(&self, place: usize) -> u64 {
+        let installed = self.installed.get(place).copied().unwrap_or(0);
+        match self.dropped.map(bits::locate) {
+            Some((word, bit)) if word == place => installed & !bit,
+            _ => installed,
+        }
     }
 
     /// The kept features that are not in `set`.
@@ -27,10 +53,13 @@ impl Question<'_> {
         self.undropped(bits::members(outside))
     }
 
+    pub fn kept(&self) -> impl Iterator<Item = Literal> {
+        self.undropped(bits::members(self.installed.iter().copied()))
+    }
+
     /// All that must be true.
     pub fn demands(&self) -> impl Iterator<Item = Literal> {
-        let kept = self.undropped(bits::members(self.installed.iter().copied()));
-        self.assumptions.iter().copied().chain(kept)
+        self.assumptions.iter().copied().chain(self.kept())
     }
 
     fn undropped(&self, features: impl Iterator<Item = u32>) -> impl Iterator<Item = Literal> {

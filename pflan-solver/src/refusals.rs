@@ -1,14 +1,17 @@
 //! Which installed features have been seen to rule out which assumptions.
 
 use crate::question::Question;
-use crate::{Literal, bits};
+use crate::{Formula, Literal, bits};
 
 /// The most words kept for one literal, which bounds both the memory and the cost of a look.
 const ROW_LIMIT: usize = 32;
 
-/// For each literal, a sparse set of features that each contradict it.
 pub struct Refusals {
+    features: u32,
+    /// By literal: a sparse set of features that each contradict it.
     rows: Vec<Vec<Word>>,
+    /// By literal: whether it is still worth filling its row in one go.
+    unprobed: Vec<bool>,
 }
 
 #[derive(Clone)]
@@ -18,39 +21,47 @@ struct Word {
 }
 
 impl Refusals {
-    pub fn new(variables: u32) -> Self {
+    pub fn new(formula: &Formula) -> Self {
+        let literals = 2 * formula.variables as usize;
+        // Probing every literal takes quadratic time, which pays only if the rows hold the result.
+        let rows_hold_all = formula.features as usize <= 64 * ROW_LIMIT;
         Refusals {
-            rows: vec![Vec::new(); 2 * variables as usize],
+            features: formula.features,
+            rows: vec![Vec::new(); literals],
+            unprobed: vec![rows_hold_all; literals],
         }
     }
 
     #[inline]
     pub fn rule_out(&self, assumption: Literal, question: &Question) -> bool {
-        let (dropped_place, dropped) = question.dropped.map_or((0, 0), bits::locate);
-        self.rows[assumption.index()].iter().any(|word| {
-            let installed = question.installed.get(word.place).copied().unwrap_or(0);
-            let dropped = if word.place == dropped_place {
-                dropped
-            } else {
-                0
-            };
-            word.features & installed & !dropped != 0
-        })
+        let row = &self.rows[assumption.index()];
+        row.iter()
+            .any(|word| word.features & question.kept_word(word.place) != 0)
     }
 
-    /// Notes that two literals cannot both hold.
-    pub fn record(&mut self, first: Literal, second: Literal) {
-        for (literal, other) in [(first, second), (second, first)] {
-            if !other.value() {
-                continue;
-            }
-            let (place, features) = bits::locate(other.variable());
-            let row = &mut self.rows[literal.index()];
-            if let Some(word) = row.iter_mut().find(|word| word.place == place) {
-                word.features |= features;
-            } else if row.len() < ROW_LIMIT {
-                row.push(Word { place, features });
-            }
+    /// Notes that some literals cannot all hold. Only pairs are kept.
+    pub fn record(&mut self, core: &[Literal]) {
+        if let [first, second] = *core {
+            self.add(first, second);
+            self.add(second, first);
+        }
+    }
+
+    /// Whether to record all that the literal contradicts. True at most once.
+    pub fn take_probe(&mut self, literal: Literal) -> bool {
+        std::mem::take(&mut self.unprobed[literal.index()])
+    }
+
+    fn add(&mut self, literal: Literal, opponent: Literal) {
+        if !opponent.value() || opponent.variable() >= self.features {
+            return;
+        }
+        let (place, features) = bits::locate(opponent.variable());
+        let row = &mut self.rows[literal.index()];
+        if let Some(word) = row.iter_mut().find(|word| word.place == place) {
+            word.features |= features;
+        } else if row.len() < ROW_LIMIT {
+            row.push(Word { place, features });
         }
     }
 }
