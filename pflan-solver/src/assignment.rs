@@ -10,7 +10,7 @@ pub const DEMANDED: u32 = 1;
 
 /// The truth of a literal. A loose value is the witness's, and may yet be flipped.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum State {
+enum State {
     LooseFalse,
     LooseTrue,
     PinnedFalse,
@@ -53,7 +53,7 @@ impl Assignment {
         }
     }
 
-    /// Takes a solution found elsewhere as the witness. It must agree with all that is pinned.
+    /// Takes a solution found elsewhere as the witness. The trail must be empty.
     pub fn adopt(&mut self, solution: &[u64]) {
         for variable in bits::differences(&self.witness, solution) {
             let literal = Literal::new(variable, true);
@@ -80,7 +80,7 @@ impl Assignment {
     }
 
     #[inline]
-    pub fn state(&self, literal: Literal) -> State {
+    fn state(&self, literal: Literal) -> State {
         self.states[literal.index()]
     }
 
@@ -124,9 +124,9 @@ impl Assignment {
         }
     }
 
-    /// Cuts the trail down to `length`, and moves what was cut into the witness.
-    pub fn commit(&mut self, length: usize) {
-        for literal in self.trail.drain(length..) {
+    /// Moves the trail into the witness.
+    pub fn commit(&mut self) {
+        for literal in self.trail.drain(..) {
             bits::assign(&mut self.witness, literal.variable(), literal.value());
             self.states[literal.index()] = State::LooseTrue;
             self.states[(!literal).index()] = State::LooseFalse;

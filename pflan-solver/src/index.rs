@@ -92,6 +92,11 @@ impl Index {
         }
     }
 
+    /// Two for each variable.
+    pub fn literal_count(&self) -> usize {
+        self.implied.starts.len() - 1
+    }
+
     #[inline]
     pub fn literals(&self, span: Span) -> &[Literal] {
         &self.literals[span.range()]

@@ -5,9 +5,9 @@
 //!
 //! 1. The witness has all that is asked for: yes.
 //! 2. The question repeats the cause of an earlier refusal: no (`refusals`).
-//! 3. A quick search near the witness finds a new one, or proves that there is none (`repair`).
+//! 3. A short search near the witness finds a new one, or proves that there is none (`repair`).
 //! 4. An earlier witness has all that is asked for: yes (`archive`).
-//! 5. A thorough search does what the quick one could not (`repair`).
+//! 5. A longer search does what the short one could not.
 //! 6. A general SAT solver decides (`fallback`).
 //!
 //! Every step is exact, so earlier questions change how long an answer takes, never what it is.
@@ -22,6 +22,7 @@ mod clash;
 mod fallback;
 mod formula;
 mod index;
+mod probe;
 mod question;
 mod refusals;
 mod repair;

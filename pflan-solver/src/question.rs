@@ -11,26 +11,10 @@ pub struct Question<'a> {
 }
 
 impl Question<'_> {
-    pub const EMPTY: Self = Question {
-        installed: &[],
-        dropped: None,
-        assumptions: &[],
-    };
-
     /// Whether the variable is a feature that is installed and not dropped.
     #[inline]
     pub fn keeps(&self, variable: u32) -> bool {
         bits::contains(self.installed, variable) && self.dropped != Some(variable)
-    }
-
-    #[inline]
-    pub fn keeps_all(&self, features: &[u64]) -> bool {
-        let (within, beyond) = features.split_at(features.len().min(self.installed.len()));
-        bits::is_subset(within, self.installed)
-            && beyond.iter().all(|&word| word == 0)
-            && !self
-                .dropped
-                .is_some_and(|dropped| bits::contains(features, dropped))
     }
 
     /// One word of the set of kept features.
@@ -53,7 +37,7 @@ impl Question<'_> {
         self.undropped(bits::members(outside))
     }
 
-    pub fn kept(&self) -> impl Iterator<Item = Literal> {
+    fn kept(&self) -> impl Iterator<Item = Literal> {
         self.undropped(bits::members(self.installed.iter().copied()))
     }
 

@@ -8,6 +8,9 @@ const ROW_LIMIT: usize = 32;
 
 pub struct Refusals {
     features: u32,
+    /// Whether a row has room for every feature. Only then is probing worth its quadratic cost,
+    /// and only then is each pair of features sure to be in both of its rows.
+    is_small: bool,
     /// By literal: a sparse set of features that each contradict it.
     rows: Vec<Vec<Word>>,
     /// By literal: whether it is still worth filling its row in one go.
@@ -23,20 +26,49 @@ struct Word {
 impl Refusals {
     pub fn new(formula: &Formula) -> Self {
         let literals = 2 * formula.variables as usize;
-        // Probing every literal takes quadratic time, which pays only if the rows hold the result.
-        let rows_hold_all = formula.features as usize <= 64 * ROW_LIMIT;
+        let is_small = formula.features as usize <= 64 * ROW_LIMIT;
         Refusals {
             features: formula.features,
+            is_small,
             rows: vec![Vec::new(); literals],
-            unprobed: vec![rows_hold_all; literals],
+            unprobed: vec![is_small; literals],
         }
     }
 
+    /// A kept feature that is known to contradict the literal.
     #[inline]
-    pub fn rule_out(&self, assumption: Literal, question: &Question) -> bool {
-        let row = &self.rows[assumption.index()];
-        row.iter()
-            .any(|word| word.features & question.kept_word(word.place) != 0)
+    pub fn kept_opponent(&self, literal: Literal, question: &Question) -> Option<Literal> {
+        self.rows[literal.index()].iter().find_map(|word| {
+            let kept = word.features & question.kept_word(word.place);
+            (kept != 0).then(|| Literal::new(64 * word.place as u32 + kept.trailing_zeros(), true))
+        })
+    }
+
+    /// Fills an empty set with the features that some demand contradicts. On a large line it
+    /// stays empty.
+    pub fn exclude(&self, question: &Question, excluded: &mut Vec<u64>) {
+        if !self.is_small {
+            return;
+        }
+        excluded.resize(self.features.div_ceil(64) as usize, 0);
+        for demand in question.demands() {
+            for word in &self.rows[demand.index()] {
+                excluded[word.place] |= word.features;
+            }
+        }
+    }
+
+    /// A demand that contradicts an excluded feature.
+    pub fn excluder(&self, feature: Literal, question: &Question) -> Literal {
+        let (place, bit) = bits::locate(feature.variable());
+        let assumption = question.assumptions.iter().copied().find(|assumption| {
+            let row = &self.rows[assumption.index()];
+            row.iter()
+                .any(|word| word.place == place && word.features & bit != 0)
+        });
+        assumption
+            .or_else(|| self.kept_opponent(feature, question))
+            .expect("the row of a demand has the feature")
     }
 
     /// Notes that some literals cannot all hold. Only pairs are kept.

@@ -4,15 +4,16 @@ use crate::archive::Archive;
 use crate::assignment::{Assignment, FIXED};
 use crate::fallback::Fallback;
 use crate::index::Index;
+use crate::probe::consequences;
 use crate::question::Question;
 use crate::refusals::Refusals;
-use crate::repair::{Outcome, Repairer};
+use crate::repair::{Outcome, Repair, Scratch};
 use crate::{Formula, Literal, bits};
 
-/// A wrong guess costs about as much as settling this many variables.
-const VARIABLES_PER_GUESS: u32 = 32;
-/// The wrong guesses after which a thorough repair gives way to the general solver.
-const THOROUGH_PATIENCE: u32 = 100;
+/// The wrong guesses after which the archive is worth a look.
+const SHORT_PATIENCE: u32 = 8;
+/// The wrong guesses after which a question goes to the general solver.
+const LONG_PATIENCE: u32 = 200;
 
 /// Answers questions about one formula. Each thread needs its own.
 pub struct Solver {
@@ -21,12 +22,12 @@ pub struct Solver {
 }
 
 struct Engine {
-    repairer: Repairer,
+    index: Index,
+    values: Assignment,
+    scratch: Scratch,
     refusals: Refusals,
     archive: Archive,
     fallback: Fallback,
-    /// The wrong guesses after which a quick repair gives way to a thorough one.
-    quick_patience: u32,
 }
 
 impl Solver {
@@ -59,7 +60,7 @@ impl Solver {
 
     /// The true variables of some solution.
     pub(crate) fn witness(&self) -> Option<&[u64]> {
-        Some(self.engine.as_ref()?.repairer.values.witness())
+        Some(self.engine.as_ref()?.values.witness())
     }
 }
 
@@ -76,24 +77,24 @@ impl Engine {
                 values.fix(literal);
             }
         }
-        let index = Index::new(formula, |literal| fallback.fixed(literal));
         Some(Engine {
-            repairer: Repairer::new(formula, index, values),
+            index: Index::new(formula, |literal| fallback.fixed(literal)),
+            values,
+            scratch: Scratch::new(formula.variables),
             refusals: Refusals::new(formula),
             archive: Archive::default(),
             fallback,
-            quick_patience: 1 + formula.variables / VARIABLES_PER_GUESS,
         })
     }
 
     #[inline]
     fn answer(&mut self, question: Question) -> bool {
-        let values = &self.repairer.values;
+        let values = &self.values;
         let mut all_hold = true;
         for &assumption in question.assumptions {
             if !values.holds(assumption) {
                 let is_fixed = values.level(assumption) == Some(FIXED);
-                if is_fixed || self.refusals.rule_out(assumption, &question) {
+                if is_fixed || self.refusals.kept_opponent(assumption, &question).is_some() {
                     return false;
                 }
                 all_hold = false;
@@ -104,9 +105,15 @@ impl Engine {
 
     #[inline(never)]
     fn search(&mut self, question: Question) -> bool {
-        let mut outcome = self.repairer.quick(question, self.quick_patience);
-        if let Outcome::GaveUp = outcome {
-            outcome = self.search_further(question);
+        let mut outcome = self.repair(question, SHORT_PATIENCE);
+        if outcome == Outcome::GaveUp {
+            if let Some(witness) = self.archive.find(question.demands()) {
+                self.values.adopt(witness);
+                return true;
+            }
+            // The witness may have to go far from here.
+            self.archive.store(self.values.witness());
+            outcome = self.repair(question, LONG_PATIENCE);
         }
         match outcome {
             Outcome::Repaired => true,
@@ -118,22 +125,21 @@ impl Engine {
         }
     }
 
-    fn search_further(&mut self, question: Question) -> Outcome {
-        if let Some(witness) = self.archive.find(question.demands()) {
-            self.repairer.values.adopt(witness);
-            return Outcome::Repaired;
-        }
-        // With nothing settled, this is likely a new run, and the last one has filled the witness.
-        if !self.repairer.is_settled() {
-            self.archive.store(self.repairer.values.witness());
-        }
-        self.repairer.thorough(question, THOROUGH_PATIENCE)
+    fn repair(&mut self, question: Question, patience: u32) -> Outcome {
+        let Engine {
+            index,
+            refusals,
+            values,
+            scratch,
+            ..
+        } = self;
+        Repair::new(index, refusals, question, values, scratch).run(patience)
     }
 
     fn fall_back(&mut self, question: Question) -> bool {
         let satisfiable = self.fallback.solve(question.demands());
         if satisfiable {
-            self.repairer.values.adopt(&self.fallback.solution());
+            self.values.adopt(&self.fallback.solution());
         } else {
             let core: Vec<Literal> = self.fallback.core().collect();
             self.refusals.record(&core);
@@ -142,14 +148,14 @@ impl Engine {
     }
 
     fn remember_refusal(&mut self) {
-        let core = self.repairer.core();
+        let core = self.scratch.core();
         self.refusals.record(core);
         match *core {
-            [impossible] => self.repairer.values.fix(!impossible),
+            [impossible] => self.values.fix(!impossible),
             [first, second] => {
                 for literal in [first, second] {
                     if self.refusals.take_probe(literal) {
-                        for consequence in self.repairer.consequences(literal) {
+                        for consequence in consequences(&self.index, literal) {
                             self.refusals.record(&[literal, !consequence]);
                         }
                     }

@@ -1,15 +1,16 @@
 //! The causes of a conflict.
 //!
-//! A literal in a conflict that is not pinned is an installed feature, so it counts as demanded.
+//! A literal in a conflict that is not pinned is an installed feature, or the absence of an
+//! excluded one. Either way it rests on a demand alone.
 
-use super::search::Search;
+use super::Repair;
 use crate::Literal;
 use crate::assignment::{DEMANDED, FIXED, Reason};
 use crate::index::Span;
 
-impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
+impl Repair<'_> {
     /// The level of the last guess that has a part in the conflict, or `DEMANDED` if none has.
-    pub fn conflict_level(&self) -> u32 {
+    pub(super) fn conflict_level(&self) -> u32 {
         let conflict = self.scratch.conflict.iter();
         conflict
             .filter_map(|&literal| self.values.level(literal))
@@ -17,7 +18,7 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
     }
 
     /// Replaces the literals of the conflict by their causes, until only demands are left.
-    pub fn trace_conflict_to_demands(&mut self) {
+    pub(super) fn trace_conflict_to_demands(&mut self) {
         self.meet_conflict();
         let mut next = 0;
         while let Some(&literal) = self.scratch.met.get(next) {
@@ -35,7 +36,7 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
     ///
     /// This is the first unique implication point of Marques-Silva and Sakallah, "GRASP: a search
     /// algorithm for propositional satisfiability" (1999).
-    pub fn learn(&mut self) -> (Literal, Span) {
+    pub(super) fn learn(&mut self) -> (Literal, Span) {
         let level = self.conflict_level();
         self.meet_conflict();
         let mut place = self.values.trail().len();
@@ -93,6 +94,11 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
     /// Notes a literal, unless it is fixed or its variable was met before.
     #[inline]
     fn meet(&mut self, literal: Literal) {
+        let is_excluded = !literal.value() && self.values.is_loose(literal);
+        let literal = match is_excluded {
+            true => self.refusals.excluder(!literal, &self.question),
+            false => literal,
+        };
         let is_met = &mut self.scratch.is_met[literal.variable() as usize];
         if !*is_met && self.values.level(literal) != Some(FIXED) {
             *is_met = true;

@@ -2,122 +2,220 @@
 //!
 //! The witness breaks no rule, so only the rules of a flipped variable need a look. A broken rule
 //! with one way to mend it forces a flip; one with several waits, and is then mended by a guess.
+//! A wrong guess is traced to its cause and taken back.
 //!
-//! A *quick* repair pins only what it flips. Installed features that the witness has count as
-//! pinned where they are met, so its cost does not grow with the installed set.
-//!
-//! A *thorough* repair pins all that unit propagation implies, so it guesses far better. What the
-//! installed features imply is *settled*: it stays on the trail, for both kinds of repair, until
-//! one of those features goes.
+//! Two kinds of value cannot be flipped though they are not on the trail: the installed features
+//! that the witness has, and the features that an earlier refusal *excludes*. They are looked up
+//! where they are met, so a repair pays only for what it changes.
 
 mod analysis;
 mod propagation;
-mod search;
 
 use crate::assignment::{Assignment, DEMANDED, Reason};
-use crate::index::Index;
+use crate::index::{Index, Span};
 use crate::question::Question;
-use crate::{Formula, Literal, bits};
-use search::{Scratch, Search};
+use crate::refusals::Refusals;
+use crate::{Literal, bits};
 
-const QUICK: bool = false;
-const THOROUGH: bool = true;
-
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
     /// The witness now meets the question.
     Repaired,
-    /// See [`Repairer::core`].
+    /// [`Scratch::core`] says why.
     Refuted,
     GaveUp,
 }
 
-/// Between calls, `values` is a solution and its trail holds only what is settled.
-pub struct Repairer {
-    pub values: Assignment,
-    index: Index,
-    /// The installed features that are on the trail.
-    settled: Vec<u64>,
-    scratch: Scratch,
+pub struct Repair<'a> {
+    index: &'a Index,
+    refusals: &'a Refusals,
+    question: Question<'a>,
+    values: &'a mut Assignment,
+    scratch: &'a mut Scratch,
+    /// How many literals of the trail have had their rules looked at.
+    propagated: usize,
+    /// How many waiting clauses have been mended.
+    mended: usize,
 }
 
-impl Repairer {
-    pub fn new(formula: &Formula, index: Index, values: Assignment) -> Self {
-        Repairer {
-            values,
-            index,
-            settled: vec![0; formula.features.div_ceil(64) as usize],
-            scratch: Scratch::new(formula.variables),
+/// Buffers that outlive a repair to save allocations.
+#[derive(Default)]
+pub struct Scratch {
+    /// Clauses that were broken with several ways to mend them.
+    waiting: Vec<Span>,
+    guesses: Vec<Guess>,
+    lemmas: Vec<Literal>,
+    /// Features that some demand is known to contradict. Empty until a guess goes wrong.
+    excluded: Vec<u64>,
+    /// True literals that cannot all hold.
+    conflict: Vec<Literal>,
+    /// The literals that the analysis of a conflict has met.
+    met: Vec<Literal>,
+    /// The same, by variable. All false between analyses.
+    is_met: Vec<bool>,
+}
+
+/// A rule is broken beyond mending. `Scratch::conflict` says by what.
+struct Conflict;
+
+/// How far the search had come before a guess.
+#[derive(Clone, Copy)]
+struct Guess {
+    trail: usize,
+    waiting: usize,
+    mended: usize,
+}
+
+impl Scratch {
+    pub fn new(variables: u32) -> Self {
+        Scratch {
+            is_met: vec![false; variables as usize],
+            ..Scratch::default()
         }
-    }
-
-    /// Gives up after `patience` wrong guesses.
-    pub fn quick(&mut self, question: Question, patience: u32) -> Outcome {
-        self.unsettle_unless_kept(question);
-        self.search::<QUICK>(question).run(patience)
-    }
-
-    /// Gives up after `patience` wrong guesses.
-    pub fn thorough(&mut self, question: Question, patience: u32) -> Outcome {
-        self.unsettle_unless_kept(question);
-        self.settle(question);
-        self.search::<THOROUGH>(question).run(patience)
     }
 
     /// After a refutation: demands that cannot all hold.
     pub fn core(&self) -> &[Literal] {
-        &self.scratch.conflict
+        &self.conflict
     }
+}
 
-    pub fn is_settled(&self) -> bool {
-        !self.values.trail().is_empty()
-    }
-
-    /// What unit propagation derives from one literal alone.
-    pub fn consequences(&mut self, literal: Literal) -> Vec<Literal> {
-        self.unsettle();
-        if self.values.is_loose(literal) {
-            let mut search = self.search::<THOROUGH>(Question::EMPTY);
-            search.pin(literal, Reason::Chosen);
-            // What was derived before a conflict still follows from the literal.
-            let _ = search.propagate();
+impl<'a> Repair<'a> {
+    #[inline]
+    pub fn new(
+        index: &'a Index,
+        refusals: &'a Refusals,
+        question: Question<'a>,
+        values: &'a mut Assignment,
+        scratch: &'a mut Scratch,
+    ) -> Self {
+        scratch.waiting.clear();
+        scratch.guesses.clear();
+        scratch.lemmas.clear();
+        scratch.excluded.clear();
+        Repair {
+            index,
+            refusals,
+            question,
+            values,
+            scratch,
+            propagated: 0,
+            mended: 0,
         }
-        let consequences = self.values.trail().to_vec();
-        self.values.undo(0);
-        consequences
     }
 
-    /// Settles the kept features that the witness has. The others are left to be demanded.
-    fn settle(&mut self, question: Question) {
-        let mut settled = std::mem::take(&mut self.settled);
-        let mut search = self.search::<THOROUGH>(Question::EMPTY);
-        for feature in question.kept() {
-            if search.values.holds(feature) && search.values.is_loose(feature) {
-                search.values.pin(feature, DEMANDED, Reason::Chosen);
-                bits::assign(&mut settled, feature.variable(), true);
+    /// Gives up after `patience` wrong guesses. Whatever the outcome, the values are left as a
+    /// solution with an empty trail.
+    pub fn run(mut self, patience: u32) -> Outcome {
+        let outcome = self.search(patience);
+        match outcome {
+            Outcome::Repaired => self.values.commit(),
+            Outcome::Refuted | Outcome::GaveUp => self.values.undo(0),
+        }
+        outcome
+    }
+
+    fn search(&mut self, patience: u32) -> Outcome {
+        if let Err(demand) = self.pin_demands() {
+            self.set_conflict([!demand]);
+            self.trace_conflict_to_demands();
+            self.scratch.conflict.push(demand);
+            return Outcome::Refuted;
+        }
+        for wrong_guesses in 0..patience {
+            if self.descend().is_ok() {
+                return Outcome::Repaired;
+            }
+            if self.conflict_level() == DEMANDED {
+                self.trace_conflict_to_demands();
+                return Outcome::Refuted;
+            }
+            let (literal, lemma) = self.learn();
+            self.jump_back(self.conflict_level());
+            self.pin(literal, Reason::Lemma(lemma));
+            if wrong_guesses == 0 {
+                self.refusals
+                    .exclude(&self.question, &mut self.scratch.excluded);
             }
         }
-        let propagated = search.propagate();
-        debug_assert!(propagated.is_ok(), "the witness has these features");
-        self.settled = settled;
+        Outcome::GaveUp
     }
 
-    #[inline]
-    fn unsettle_unless_kept(&mut self, question: Question) {
-        if self.is_settled() && !question.keeps_all(&self.settled) {
-            self.unsettle();
+    /// Fails with a demand whose opposite is fixed or demanded.
+    fn pin_demands(&mut self) -> Result<(), Literal> {
+        let question = self.question;
+        if !bits::is_subset(question.installed, self.values.witness()) {
+            let missing: Vec<_> = question.kept_outside(self.values.witness()).collect();
+            missing
+                .into_iter()
+                .try_for_each(|feature| self.pin_demand(feature))?;
+        }
+        question
+            .assumptions
+            .iter()
+            .try_for_each(|&assumption| self.pin_demand(assumption))
+    }
+
+    fn pin_demand(&mut self, demand: Literal) -> Result<(), Literal> {
+        if self.is_free(demand) {
+            self.pin(demand, Reason::Chosen);
+        }
+        if self.values.holds(demand) {
+            Ok(())
+        } else {
+            Err(demand)
         }
     }
 
-    fn unsettle(&mut self) {
-        self.values.undo(0);
-        self.settled.fill(0);
+    /// Flips and guesses until no rule is broken.
+    fn descend(&mut self) -> Result<(), Conflict> {
+        loop {
+            self.propagate()?;
+            let Some(&clause) = self.scratch.waiting.get(self.mended) else {
+                return Ok(());
+            };
+            if let Some(literal) = self.examine(clause)? {
+                self.scratch.guesses.push(Guess {
+                    trail: self.values.trail().len(),
+                    waiting: self.scratch.waiting.len(),
+                    mended: self.mended,
+                });
+                self.pin(literal, Reason::Chosen);
+            }
+            self.mended += 1;
+        }
+    }
+
+    /// Takes back the guesses above `level`.
+    fn jump_back(&mut self, level: u32) {
+        let kept = (level - DEMANDED) as usize;
+        let guess = self.scratch.guesses[kept];
+        self.scratch.guesses.truncate(kept);
+        self.scratch.waiting.truncate(guess.waiting);
+        self.values.undo(guess.trail);
+        self.propagated = guess.trail;
+        self.mended = guess.mended;
+    }
+
+    /// Whether the search may make the literal true.
+    #[inline]
+    fn is_free(&self, literal: Literal) -> bool {
+        let is_barred = match literal.value() {
+            true => bits::contains(&self.scratch.excluded, literal.variable()),
+            false => self.question.keeps(literal.variable()),
+        };
+        self.values.is_loose(literal) && !is_barred
     }
 
     #[inline]
-    fn search<'a, const IS_THOROUGH: bool>(
-        &'a mut self,
-        question: Question<'a>,
-    ) -> Search<'a, IS_THOROUGH> {
-        Search::new(&self.index, question, &mut self.values, &mut self.scratch)
+    fn pin(&mut self, literal: Literal, reason: Reason) {
+        let level = DEMANDED + self.scratch.guesses.len() as u32;
+        self.values.pin(literal, level, reason);
+    }
+
+    fn set_conflict(&mut self, conflict: impl IntoIterator<Item = Literal>) -> Conflict {
+        self.scratch.conflict.clear();
+        self.scratch.conflict.extend(conflict);
+        Conflict
     }
 }

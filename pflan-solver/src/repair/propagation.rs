@@ -1,14 +1,14 @@
 //! What the literals on the trail force.
 
-use super::search::{Conflict, Search};
+use super::{Conflict, Repair};
 use crate::Literal;
-use crate::assignment::{Reason, State};
+use crate::assignment::Reason;
 use crate::index::Span;
 
-impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
+impl Repair<'_> {
     /// Looks at the rules of all that is new on the trail. Long clauses come last, since by then
     /// most of them hold.
-    pub fn propagate(&mut self) -> Result<(), Conflict> {
+    pub(super) fn propagate(&mut self) -> Result<(), Conflict> {
         let mut followed = self.propagated;
         loop {
             while let Some(&literal) = self.values.trail().get(followed) {
@@ -20,7 +20,8 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
             };
             self.propagated += 1;
             for occurrence in self.index.clauses.row(literal) {
-                if !self.suffices(occurrence.blocker) && self.examine(occurrence.clause)?.is_some()
+                if !self.values.holds(occurrence.blocker)
+                    && self.examine(occurrence.clause)?.is_some()
                 {
                     self.scratch.waiting.push(occurrence.clause);
                 }
@@ -32,13 +33,13 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
     fn follow_implications(&mut self, literal: Literal) -> Result<(), Conflict> {
         let index = self.index;
         for &implied in index.implied.row(literal) {
-            if !self.suffices(implied) {
+            if !self.values.holds(implied) {
                 self.force(implied, literal)?;
             }
         }
         for &group in index.groups.row(literal) {
             for &member in index.literals(group) {
-                if !self.suffices(!member) && member != literal {
+                if self.values.holds(member) && member != literal {
                     self.force(!member, literal)?;
                 }
             }
@@ -55,12 +56,11 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
         Ok(())
     }
 
-    /// Pins the last free literal of a clause that needs it. If the clause is broken and has
-    /// several, returns the first.
+    /// Mends a broken clause if there is just one way. If there are several, returns the first.
     #[inline]
-    pub fn examine(&mut self, clause: Span) -> Result<Option<Literal>, Conflict> {
+    pub(super) fn examine(&mut self, clause: Span) -> Result<Option<Literal>, Conflict> {
         let literals = self.index.literals(clause);
-        if literals.iter().any(|&literal| self.suffices(literal)) {
+        if literals.iter().any(|&literal| self.values.holds(literal)) {
             return Ok(None);
         }
         let mut free = literals
@@ -73,27 +73,7 @@ impl<const IS_THOROUGH: bool> Search<'_, IS_THOROUGH> {
                 self.pin(only, Reason::Clause(clause));
                 Ok(None)
             }
-            _ if IS_THOROUGH && literals.iter().any(|&literal| self.values.holds(literal)) => {
-                Ok(None)
-            }
             (first, Some(_)) => Ok(first),
         }
-    }
-
-    /// Whether a rule that wants this literal needs nothing more.
-    #[inline]
-    fn suffices(&self, literal: Literal) -> bool {
-        if IS_THOROUGH {
-            self.values.state(literal) == State::PinnedTrue
-        } else {
-            self.values.holds(literal)
-        }
-    }
-
-    /// Whether the search may choose the literal's value. In a thorough one, every kept feature
-    /// is pinned already.
-    #[inline]
-    fn is_free(&self, literal: Literal) -> bool {
-        self.values.is_loose(literal) && (IS_THOROUGH || !self.question.keeps(literal.variable()))
     }
 }
