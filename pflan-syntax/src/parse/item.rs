@@ -1,7 +1,7 @@
 //! The items of a model file.
 
 use super::cursor::{Parsed, Parser};
-use super::lexer::{Bracket, Kind};
+use super::lexer::{Bracket, Flaw, Kind};
 use super::mistake::refuse;
 use crate::ast::{Attribute, Declared, Expr, Group, GroupKind, Item, Name, Tree};
 use crate::diagnostic::{Diagnostic, closest};
@@ -65,7 +65,10 @@ impl Parser<'_> {
     /// Whether an item's keyword stands at `position`, and is no name there.
     pub fn starts_item(&self, position: usize) -> bool {
         let next = self.kind(position + 1);
-        let names = matches!(next, Kind::Word | Kind::Quoted);
+        let names = matches!(
+            next,
+            Kind::Word | Kind::Quoted | Kind::Invalid(Flaw::UnclosedQuote | Flaw::Escape)
+        );
         match self.written(position) {
             "feature" | "let" | "process" | "const" | "param" | "var" | "import" => names,
             "tree" | "store" | "queries" => next == Kind::Open(Bracket::Curly),

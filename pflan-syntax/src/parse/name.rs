@@ -131,7 +131,7 @@ impl Parser<'_> {
         Ok(self.expr_since(first, kind))
     }
 
-    /// An argument that should be a feature, so that `door-lock[i]` is no subtraction.
+    /// An argument that cannot read a variable, so that `door-lock[i]` is no subtraction.
     pub fn feature_argument(&mut self) -> Parsed<Expr> {
         let end = self.feature_end(self.position);
         if end > self.label_end(self.position) && self.ends_argument(end) {

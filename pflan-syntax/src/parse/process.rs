@@ -240,7 +240,7 @@ impl Parser<'_> {
         let name = self.word("a process")?;
         let mut arguments = Vec::new();
         if self.at(Kind::Open(Bracket::Round)) {
-            arguments = self.list(Bracket::Round, Self::argument)?;
+            arguments = self.list(Bracket::Round, Self::feature_argument)?;
         }
         if self.at(Kind::Dot) {
             let help =

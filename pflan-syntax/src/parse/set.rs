@@ -42,7 +42,7 @@ impl Parser<'_> {
         let first = self.position;
         let kind = match self.peek(0).kind {
             Kind::Open(Bracket::Square) => {
-                SetKind::List(self.list(Bracket::Square, Self::argument)?)
+                SetKind::List(self.list(Bracket::Square, Self::feature_argument)?)
             }
             Kind::Open(Bracket::Round)
                 if !self.continues_range(self.after(Bracket::Round, first)) =>
