@@ -173,7 +173,8 @@ impl<'a> Printer<'a> {
         };
         let operands = chain(whole, operator);
         // Short operands fill their lines; compound ones get a line each.
-        let is_compound = |operand: &&Expr| level(operand) < Level::Not;
+        let is_compound =
+            |operand: &&Expr| level(operand) < Level::Not || level(operand) == Level::Product;
         let gap = match operands.iter().any(is_compound) {
             true => self.arena.line(),
             false => self.arena.softline(),
@@ -254,7 +255,7 @@ pub(super) fn sign(operator: BinaryOp) -> &'static str {
 }
 
 /// The shortest digits that read back as `value`.
-fn number(value: f64) -> String {
+pub(super) fn number(value: f64) -> String {
     if value == 0.0 || (1e-6..1e15).contains(&value.abs()) {
         value.to_string()
     } else {

@@ -10,6 +10,7 @@ use crate::ast::{Attribute, Declared, Group, GroupKind, Item, Program, Tree};
 impl<'a> Printer<'a> {
     pub(super) fn program(mut self, program: &'a Program) -> Doc<'a> {
         program.items.iter().for_each(|item| self.learn_names(item));
+        self.default_deltas.set(&program.defaults.deltas);
         let alpha = program.defaults.alpha.map(|alpha| {
             let remark = format!("// For the original's confidence, run with `--alpha {alpha}`.");
             self.arena.text(remark)

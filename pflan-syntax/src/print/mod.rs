@@ -5,7 +5,7 @@ mod item;
 mod process;
 mod query;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use pretty::{Arena, DocAllocator, DocBuilder};
 use rustc_hash::FxHashSet;
@@ -46,6 +46,8 @@ struct Printer<'a> {
     /// The parameters and loop variables in force.
     bound: RefCell<Vec<&'a str>>,
     knows_all_names: bool,
+    /// For the queries still to be printed. The last holds for all that remain.
+    default_deltas: Cell<&'a [f64]>,
 }
 
 impl<'a> Printer<'a> {
@@ -56,6 +58,7 @@ impl<'a> Printer<'a> {
             attributes: FxHashSet::default(),
             bound: RefCell::default(),
             knows_all_names: true,
+            default_deltas: Cell::default(),
         }
     }
 

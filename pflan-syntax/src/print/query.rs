@@ -2,7 +2,7 @@
 
 use pretty::DocAllocator;
 
-use super::expression::{Level, sign};
+use super::expression::{Level, number, sign};
 use super::{Doc, INDENT, Printer};
 use crate::ast::{BinaryOp, Eval, Expr, ExprKind, Loop, Measure, Moment, Operator, Queries, Query};
 
@@ -61,10 +61,21 @@ impl<'a> Printer<'a> {
         }
     }
 
+    /// The query's own width, or else the program's default for it.
     fn delta(&self, query: &'a Query) -> Doc<'a> {
-        let delta = query.delta.iter();
-        self.arena
-            .concat(delta.map(|delta| self.text(" delta ") + self.operand(delta, Level::Sum)))
+        let default = match self.default_deltas.get() {
+            [] => None,
+            [shared] => Some(*shared),
+            [next, later @ ..] => {
+                self.default_deltas.set(later);
+                Some(*next)
+            }
+        };
+        match (&query.delta, default) {
+            (Some(own), _) => self.text(" delta ") + self.operand(own, Level::Sum),
+            (None, Some(width)) => self.text(" delta ") + number(width),
+            (None, None) => self.arena.nil(),
+        }
     }
 
     /// The measure and its threshold.

@@ -1,9 +1,10 @@
 //! The `analysis` and `simulate` blocks.
 
 use super::parser::Parser;
-use crate::ast::{Eval, Expr, Loop, Measure, Moment, Name, Query};
+use crate::ast::{Eval, Expr, ExprKind, Loop, Measure, Moment, Name, Queries, Query};
 use crate::diagnostic::Diagnostic;
 use crate::import::{Parsed, build};
+use crate::source::Span;
 
 /// The settings that steer QFLan's own workers and output, and have no bearing on the answers.
 const IGNORED_NUMBERS: [&str; 3] = [
@@ -16,8 +17,58 @@ const IGNORED_NUMBERS: [&str; 3] = [
 pub struct Analysis {
     pub request: Request,
     pub alpha: Option<f64>,
-    /// One width for all queries, or one for each query of the file.
-    pub deltas: Vec<Expr>,
+    pub deltas: Option<Deltas>,
+}
+
+/// One width for all queries, or one for each query of the file.
+pub struct Deltas {
+    pub widths: Vec<f64>,
+    span: Span,
+}
+
+impl Deltas {
+    /// `"0.01"` or `"[20,1,0.1]"`
+    fn listed(list: &Name) -> Parsed<Self> {
+        let inside = list.text.trim().trim_matches(['[', ']']);
+        let is_width = |width: &f64| *width > 0.0 && width.is_finite();
+        let widths = inside
+            .split(',')
+            .map(|width| width.trim().parse().ok().filter(is_width));
+        let message = r#"expected a width above 0, as in "0.01", or a list, as in "[20,1,0.1]""#;
+        Ok(Deltas {
+            widths: widths
+                .collect::<Option<_>>()
+                .ok_or_else(|| Diagnostic::error(list.span, message))?,
+            span: list.span,
+        })
+    }
+
+    /// The width for each query. One of its own moves here too, so that options override it.
+    pub fn gather(&self, all: &mut [Queries]) -> Parsed<Vec<f64>> {
+        let evals = all.iter_mut().flat_map(|queries| &mut queries.evals);
+        let queries: Vec<_> = evals.flat_map(|eval| &mut eval.queries).collect();
+        let (widths, count) = (self.widths.len(), queries.len());
+        if widths > 1 && count > 0 && widths != count {
+            let message = format!("there are {widths} deltas for {count} queries");
+            let help = "give one delta for all, or one for each `E[..]`";
+            return Err(Diagnostic::error(self.span, message).help(help));
+        }
+        let width = |(query, default): (&mut Query, &f64)| match query.delta {
+            Some(Expr {
+                kind: ExprKind::Number(own),
+                ..
+            }) if own > 0.0 => {
+                query.delta = None;
+                own
+            }
+            _ => *default,
+        };
+        Ok(queries
+            .into_iter()
+            .zip(self.widths.iter().cycle())
+            .map(width)
+            .collect())
+    }
 }
 
 #[derive(Default)]
@@ -69,9 +120,11 @@ impl Parser<'_> {
         } else if self.tokens.eat("queryFile =") {
             analysis.request = Request::File(self.tokens.string()?);
         } else if self.tokens.eat("default delta =") {
-            analysis.deltas = vec![self.delta()?];
+            let widths = vec![self.delta()?];
+            let span = self.tokens.span_since(first);
+            analysis.deltas = Some(Deltas { widths, span });
         } else if self.tokens.eat("delta =") {
-            analysis.deltas = listed_deltas(&self.tokens.string()?)?;
+            analysis.deltas = Some(Deltas::listed(&self.tokens.string()?)?);
         } else if self.tokens.eat("alpha =") {
             let alpha = self.tokens.number()?;
             if alpha == 0.0 || alpha >= 1.0 {
@@ -192,36 +245,18 @@ impl Parser<'_> {
         if !self.tokens.at("[") {
             return Ok(None);
         }
-        self.between("[ delta =", "]", Self::delta).map(Some)
+        let first = self.tokens.position;
+        let delta = self.between("[ delta =", "]", Self::delta)?;
+        Ok(Some(build::number(delta, self.tokens.span_since(first))))
     }
 
-    fn delta(&mut self) -> Parsed<Expr> {
+    fn delta(&mut self) -> Parsed<f64> {
         let first = self.tokens.position;
         let delta = self.constant()?;
         let span = self.tokens.span_since(first);
         if delta <= 0.0 {
             self.report(Diagnostic::error(span, "delta must be above 0"))?;
         }
-        Ok(build::number(delta, span))
+        Ok(delta)
     }
-}
-
-/// `"0.01"` or `"[20,1,0.1]"`
-fn listed_deltas(list: &Name) -> Parsed<Vec<Expr>> {
-    let inside = list.text.trim().trim_matches(['[', ']']);
-    let widths: Vec<_> = inside
-        .split(',')
-        .map(|width| width.trim().parse())
-        .collect();
-    let delta = |width| match width {
-        Ok::<f64, _>(width) if width > 0.0 && width.is_finite() => {
-            Ok(build::number(width, list.span))
-        }
-        _ => {
-            let message =
-                "expected a width above 0, as in \"0.01\", or a list, as in \"[20,1,0.1]\"";
-            Err(Diagnostic::error(list.span, message))
-        }
-    };
-    widths.into_iter().map(delta).collect()
 }

@@ -15,7 +15,7 @@ use self::lex::{Kind, Tokens};
 use self::parser::Parser;
 use self::scope::{Scope, Sort};
 use super::Parsed;
-use crate::ast::{Declared, Defaults, Expr, Item, Program, Queries};
+use crate::ast::{Declared, Defaults, Item, Program, Queries};
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::files::{Document, Library};
 use crate::parse;
@@ -67,16 +67,18 @@ pub(crate) fn read(
             })
         }
     };
-    if is_own || deltas.len() == 1 {
-        diagnostics.extend(give_deltas(&mut queries, &deltas).err());
-    }
+    let deltas = match deltas {
+        Some(deltas) if is_own => deltas.gather(&mut queries).unwrap_or_else(|error| {
+            diagnostics.push(error);
+            Vec::new()
+        }),
+        Some(deltas) if deltas.widths.len() == 1 => deltas.widths,
+        _ => Vec::new(),
+    };
     let mut items = scope.into_items();
     items.extend(behaviour);
     items.extend(queries.into_iter().map(Item::Queries));
-    let defaults = Defaults {
-        alpha,
-        ..Defaults::default()
-    };
+    let defaults = Defaults { alpha, deltas };
     Program { items, defaults }
 }
 
@@ -120,22 +122,6 @@ fn own_queries(
             Ok(queries)
         }
     }
-}
-
-/// Gives a width to each query that has none of its own.
-fn give_deltas(all: &mut [Queries], deltas: &[Expr]) -> Parsed<()> {
-    let evals = all.iter_mut().flat_map(|queries| &mut queries.evals);
-    let queries: Vec<_> = evals.flat_map(|eval| &mut eval.queries).collect();
-    let (widths, count) = (deltas.len(), queries.len());
-    if widths > 1 && count > 0 && widths != count {
-        let message = format!("there are {widths} deltas for {count} queries");
-        let help = "give one delta for all, or one for each `E[..]`";
-        return Err(Diagnostic::error(deltas[0].span, message).help(help));
-    }
-    for (query, delta) in queries.into_iter().zip(deltas.iter().cycle()) {
-        query.delta.get_or_insert_with(|| delta.clone());
-    }
-    Ok(())
 }
 
 impl Parser<'_> {

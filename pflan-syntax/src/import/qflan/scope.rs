@@ -35,15 +35,6 @@ impl Sort {
             Sort::State => "state",
         }
     }
-
-    fn with_article(self) -> String {
-        let article = if self.noun().starts_with('a') {
-            "an"
-        } else {
-            "a"
-        };
-        format!("{article} {}", self.noun())
-    }
 }
 
 #[derive(Default)]
@@ -75,7 +66,10 @@ impl Scope {
 
     pub fn declare(&mut self, name: &Name, sort: Sort) -> Parsed<()> {
         if let Some(&(first_sort, first)) = self.symbols.get(&name.text) {
-            let role = format!("first declared here, as {}", first_sort.with_article());
+            let role = format!(
+                "first declared here, as {}",
+                with_article(first_sort.noun())
+            );
             let message = format!("`{}` is declared twice", name.text);
             return Err(Diagnostic::error(name.span, message).related(first, role));
         }
@@ -122,12 +116,14 @@ impl Scope {
         if wanted.ends_with(&FEATURES) {
             nouns.splice(nouns.len() - 2.., ["feature"]);
         }
-        let nouns = nouns.join(" or ");
+        let nouns = nouns
+            .join(" or ")
+            .replacen(" or ", ", ", nouns.len().saturating_sub(2));
         match self.symbols.get(text) {
             Some((sort, _)) if wanted.contains(sort) => Ok(*sort),
             Some(&(sort, declared)) => {
-                let found = sort.with_article();
-                let message = format!("`{text}` is {found}, and no {nouns}");
+                let [found, wanted] = [sort.noun(), &nouns].map(with_article);
+                let message = format!("`{text}` is {found}, not {wanted}");
                 Err(Diagnostic::error(*span, message).related(declared, "declared here"))
             }
             None => {
@@ -283,6 +279,11 @@ impl Scope {
         }
         build::named(&self.abbreviations[&key], feature.span)
     }
+}
+
+fn with_article(noun: &str) -> String {
+    let article = if noun.starts_with('a') { "an" } else { "a" };
+    format!("{article} {noun}")
 }
 
 pub fn installed(feature: Name) -> Expr {

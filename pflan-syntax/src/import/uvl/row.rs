@@ -136,6 +136,10 @@ impl<'a> Cursor<'a> {
                 cursor.constraint(line)
             } else if cursor.eat("constraints") {
                 cursor.list("[", "]", |cursor| cursor.constraint(line))
+            } else if cursor.kind(0) == Some(Kind::Number) {
+                Err(cursor
+                    .expected("an attribute's name")
+                    .help("write decimals with a point: 1.5"))
             } else {
                 values.push((cursor.identifier()?, cursor.value(line)?));
                 Ok(())

@@ -1,5 +1,7 @@
 //! Reads a model of any format, with its imports and queries, into one [`Program`].
 
+mod queries;
+
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
@@ -67,7 +69,7 @@ pub fn load(
     loader.include(&model, format);
     if !request.queries.is_empty() {
         let given = loader.queries(&request.queries);
-        replace_queries(&mut loader.items, given);
+        queries::replace(&mut loader.items, given);
     }
     Program {
         items: loader.items,
@@ -129,7 +131,9 @@ impl Loader<'_> {
             let Document { file, text, .. } = self.open(input)?;
             Some(parse::queries(file, &text, self.diagnostics))
         };
-        inputs.iter().filter_map(read).collect()
+        let mut given: Vec<_> = inputs.iter().filter_map(read).collect();
+        queries::keep_operators_apart(&mut given);
+        given
     }
 
     fn include(&mut self, document: &Document, format: Format) {
@@ -181,19 +185,4 @@ impl Loader<'_> {
         self.include(&document, format);
         Ok(())
     }
-}
-
-/// The model's operators stay, unless `given` defines them anew.
-fn replace_queries(items: &mut Vec<Item>, given: Vec<Queries>) {
-    let operators = given.iter().flat_map(|queries| &queries.operators);
-    let redefined: FxHashSet<_> = operators.map(|operator| &operator.name.text).collect();
-    items.retain_mut(|item| {
-        let Item::Queries(Queries { operators, evals }) = item else {
-            return true;
-        };
-        evals.clear();
-        operators.retain(|operator| !redefined.contains(&operator.name.text));
-        !operators.is_empty()
-    });
-    items.extend(given.into_iter().map(Item::Queries));
 }
