@@ -3,7 +3,7 @@
 use insta::assert_snapshot;
 use pflan_syntax::ast::Item;
 
-use crate::{files_below, load_files, load_from_disk, outcomes, products, shared};
+use crate::{checkout, files_below, load_files, load_from_disk, outcomes, products, shared};
 
 pub const UVL: &str = r#"namespace Shop
 include
@@ -242,9 +242,7 @@ fn submodels_cannot_multiply_without_end() {
 
 #[test]
 fn edge_cases() {
-    let Some(edge) = shared("cases/edge") else {
-        return;
-    };
+    let edge = checkout().join("tests/cases/edge");
     let count = |file| products::count(&load_from_disk(&edge.join(file)).program);
     assert_eq!(count("comments-and-blanks.uvl"), (4, 3));
     assert_eq!(count("quoted-names.uvl"), (5, 12));

@@ -154,6 +154,10 @@ fn queries_mean_what_they_do_in_qflan() {
             r#"E[ s.rval("has(Gas) and steps > 1") ]"#,
             r#""installed(\"Gas\") and steps > 1""#,
         ),
+        (
+            "O(f) = has(f); E[ O(Van) ]",
+            "O(f) = s.rval(f);\n    eval E[ O(\"has_Van\") ]",
+        ),
         ("E[ x at 1 ] delta 3", "E[ x at 1 ] delta 3;"),
         ("E[ x at 1 ]", "E[ x at 1 ] delta 0.1;"),
     ] {
@@ -285,7 +289,7 @@ end processes diagram";
         ("true", "has(Radios) { prize(Van) < z }"),
         ("true", "x < 3"),
         ("true", "{ x / 2 < 3 }"),
-        ("begin actions go end actions", "begin action go end action"),
+        ("begin feature diagram", "begin features diagram"),
         ("end actions", ""),
         (
             "(go, 1).P",

@@ -21,10 +21,6 @@ use crate::files::{Document, Library};
 use crate::parse;
 use crate::source::Span;
 
-const BLOCK_ORDER: &str = "the blocks are, in this order: variables, abstract features, \
-    concrete features, feature diagram, cross-tree constraints, feature predicates, \
-    quantitative constraints, actions, action constraints, processes, init, analysis";
-
 /// Which queries to put to the model.
 pub(crate) enum Wanted {
     /// The model's own. It is only a warning that they cannot be had, unless they are `needed`.
@@ -146,8 +142,7 @@ impl Parser<'_> {
         self.block("actions", |parser| parser.declaration(Sort::Action))?;
         store.extend(self.block("action constraints", Self::action_constraint)?);
         if !self.tokens.at("begin processes") {
-            self.tokens.eat("begin");
-            return Err(self.tokens.expected("the next block").help(BLOCK_ORDER));
+            return Err(self.unexpected_block());
         }
         let processes = self.processes()?;
         let (facts, start) = self.init()?;

@@ -169,26 +169,28 @@ impl Rewriter<'_> {
                 Some(name) if is_predicate => self.scope.predicate(callee, &name)?,
                 Some(name) => self.scope.presence(&name)?,
                 None if is_predicate => share(&self.scope.translated(callee).text, feature.clone()),
+                // An operator's parameter may hold a feature or the text of an observation.
+                None if matches!(&feature.kind, ExprKind::Name(name) if self.binding(name) == Some(false)) => {
+                    build::expr(ExprKind::Rval(Box::new(feature.clone())), feature.span)
+                }
                 None => build::call("installed", feature.clone()),
             })),
             _ => self.values(arguments).map(|()| None),
         }
     }
 
-    /// A concrete feature is passed on as it is, so that the operator can observe it later.
+    /// A feature is passed on by name, so that the operator can observe it in a later state.
     fn arguments(&mut self, arguments: &mut [Expr]) -> Parsed<()> {
         for argument in arguments {
-            let is_feature = match (&argument.kind, self.declared(argument)) {
-                (_, Some(name)) => self.scope.sort(&name.text) == Some(Sort::Concrete),
-                (kind, None) => matches!(kind, ExprKind::Name(_)),
-            };
-            if let (ExprKind::Name(_), Some(name)) = (&argument.kind, self.declared(argument))
-                && self.scope.sort(&name.text) == Some(Sort::Abstract)
-            {
-                argument.kind = ExprKind::Text(name.text);
-            }
-            if !is_feature {
-                self.value(argument)?;
+            let name = self.declared(argument);
+            match name.map(|name| (self.scope.sort(&name.text), name.text)) {
+                None if matches!(argument.kind, ExprKind::Name(_)) => {}
+                Some((Some(Sort::Concrete), _)) => {}
+                Some((Some(Sort::Abstract), name)) => {
+                    argument.kind = ExprKind::Text(name);
+                    self.value(argument)?;
+                }
+                _ => self.value(argument)?,
             }
         }
         Ok(())

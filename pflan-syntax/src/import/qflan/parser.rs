@@ -9,6 +9,22 @@ use crate::import::{MAX_NESTING, Parsed, build, too_deep};
 /// Reading stops after this many errors.
 const MAX_ERRORS: usize = 20;
 
+/// In their order, and token by token.
+const BLOCKS: [&str; 12] = [
+    "variables",
+    "abstract features",
+    "concrete features",
+    "feature diagram",
+    "cross - tree constraints",
+    "feature predicates",
+    "quantitative constraints",
+    "actions",
+    "action constraints",
+    "processes",
+    "init",
+    "analysis",
+];
+
 /// Translates as it reads, since QFLan declares every name but a process's before its use.
 pub struct Parser<'a> {
     pub tokens: Tokens<'a>,
@@ -147,7 +163,23 @@ impl<'a> Parser<'a> {
                 elements.push(element(self)?);
             }
             self.tokens.expect(&format!("end {title}"))?;
+        } else if self.tokens.at("begin") {
+            let mut later = BLOCKS.iter().skip_while(|block| **block != title);
+            if !later.any(|block| self.tokens.at(&format!("begin {block}"))) {
+                return Err(self.unexpected_block());
+            }
         }
         Ok(elements)
+    }
+
+    pub fn unexpected_block(&self) -> Diagnostic {
+        let order = BLOCKS.join(", ").replace(" - ", "-");
+        let error = if self.tokens.at("begin") {
+            let span = self.tokens.here().to(self.tokens.peek(1).span);
+            Diagnostic::error(span, "this block is misspelt or out of place")
+        } else {
+            self.tokens.expected("the next block")
+        };
+        error.help(format!("the blocks are, in this order: {order}"))
     }
 }
