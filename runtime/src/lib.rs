@@ -5,3 +5,16 @@
 pub mod sampling;
 pub mod tally;
 pub mod trace;
+
+pub mod error;
+pub mod job;
+pub mod results;
+pub mod settings;
+mod stats;
+
+#[cfg(feature = "cli")]
+mod atomic_file;
+#[cfg(feature = "cli")]
+pub mod cli;
+#[cfg(feature = "cli")]
+mod report;

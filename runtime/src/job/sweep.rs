@@ -1,0 +1,43 @@
+//! The settings of the parameters that a job goes through.
+
+/// A grid of points. The first axis changes slowest.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sweep {
+    /// For each parameter, its value at every point, unless it is the default or is swept.
+    pub fixed: Vec<Option<f64>>,
+    pub axes: Vec<Axis>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Axis {
+    pub parameter: usize,
+    pub values: Vec<f64>,
+}
+
+impl Sweep {
+    pub fn points(&self) -> usize {
+        self.axes
+            .iter()
+            .fold(1, |points, axis| points.saturating_mul(axis.values.len()))
+    }
+
+    /// Each swept parameter, with its value at `point`.
+    pub fn swept(&self, point: usize) -> impl Iterator<Item = (usize, f64)> {
+        let mut stride = self.points();
+        self.axes.iter().map(move |axis| {
+            stride /= axis.values.len();
+            (
+                axis.parameter,
+                axis.values[point / stride % axis.values.len()],
+            )
+        })
+    }
+
+    pub fn parameters(&self, point: usize) -> Vec<Option<f64>> {
+        let mut parameters = self.fixed.clone();
+        for (parameter, value) in self.swept(point) {
+            parameters[parameter] = Some(value);
+        }
+        parameters
+    }
+}

@@ -1,0 +1,95 @@
+//! The unit of work that a thread or another machine takes on: some consecutive chunks.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use crate::sampling::{Chunk, Fault, Halt, Sampler, Samples};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Ticket {
+    /// Which point of the sweep.
+    pub point: usize,
+    pub seed: u64,
+    pub runs: Range<u64>,
+    /// The questions that were open when it was issued. Some may close before its turn.
+    pub open: Arc<[bool]>,
+    pub open_count: usize,
+}
+
+/// What the runs of a ticket gave.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Batch {
+    pub point: usize,
+    pub runs: Range<u64>,
+    pub open_count: usize,
+    /// All of the chunks, or those before the one with the fault.
+    pub chunks: Vec<Samples>,
+    pub fault: Option<Fault>,
+}
+
+impl Ticket {
+    /// Gives `None` if it was cancelled.
+    pub fn sample(
+        &self,
+        sampler: &mut dyn Sampler,
+        chunk_runs: u64,
+        cancel: &AtomicBool,
+    ) -> Option<Batch> {
+        let mut batch = Batch {
+            point: self.point,
+            runs: self.runs.clone(),
+            open_count: self.open_count,
+            chunks: Vec::new(),
+            fault: None,
+        };
+        for runs in chunks(self.runs.clone(), chunk_runs) {
+            if cancel.load(Ordering::Relaxed) {
+                return None;
+            }
+            let chunk = Chunk {
+                seed: self.seed,
+                first_run: runs.start,
+                runs: runs.end - runs.start,
+                open: &self.open,
+            };
+            match sampler.sample(&chunk, cancel) {
+                Ok(samples) => batch.chunks.push(samples),
+                Err(Halt::Cancelled) => return None,
+                Err(Halt::Fault(fault)) => {
+                    batch.fault = Some(fault);
+                    break;
+                }
+            }
+        }
+        Some(batch)
+    }
+}
+
+/// Cuts `runs` at the multiples of `chunk_runs`.
+pub(super) fn chunks(mut runs: Range<u64>, chunk_runs: u64) -> impl Iterator<Item = Range<u64>> {
+    std::iter::from_fn(move || {
+        let start = runs.start;
+        runs.start = (start - start % chunk_runs)
+            .saturating_add(chunk_runs)
+            .min(runs.end);
+        (start < runs.start).then_some(start..runs.start)
+    })
+}
+
+/// Sizes tickets so that each takes about a given time. Results do not depend on their size.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pace {
+    pub chunks: u64,
+}
+
+impl Pace {
+    pub const SLOW_START: Self = Self { chunks: 1 };
+
+    /// Learns from a ticket of `chunks` chunks that took `taken`.
+    pub fn adjust(&mut self, chunks: usize, taken: Duration, target: Duration) {
+        let fitting = chunks as f64 * target.as_secs_f64() / taken.as_secs_f64().max(1e-9);
+        self.chunks = (fitting as u64).clamp(1, (self.chunks * 4).min(1 << 14));
+    }
+}

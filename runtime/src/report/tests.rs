@@ -1,0 +1,292 @@
+use pflan_manifest::ValueRange::{Bounded, Unbounded, ZeroOrOne};
+use pflan_manifest::{Binding, Relation};
+use serde_json::{Value, json};
+
+use super::*;
+use crate::job::made_up::{MadeUp, Outcome, coin, question};
+use crate::sampling::Question;
+use crate::trace::{BlockedMove, Change, Ending, TraceEvent};
+
+fn with_report<T>(study: &MadeUp, settings: Settings, render: impl Fn(&Report) -> T) -> T {
+    let settings = settings.seed(1).threads(1);
+    let mut results = crate::job::estimate(study, &[], &settings).unwrap();
+    results.seconds = 0.25;
+    render(&Report {
+        model: "made-up.pflan",
+        seed: 1,
+        settings: &settings,
+        results: &results,
+    })
+}
+
+fn written(study: &MadeUp, settings: Settings, format: Format) -> String {
+    with_report(study, settings, |report| {
+        let mut out = Vec::new();
+        report.write(format, &mut out).unwrap();
+        String::from_utf8(out).unwrap()
+    })
+}
+
+/// The texts in a study's plot, which must be well-formed.
+fn plotted(study: &MadeUp, settings: Settings) -> Vec<String> {
+    let picture = with_report(study, settings, |report| svg(report).unwrap());
+    let document = roxmltree::Document::parse(&picture).unwrap();
+    let texts = document
+        .descendants()
+        .filter(|node| node.has_tag_name("text"));
+    texts
+        .map(|node| node.text().unwrap_or_default().trim().to_owned())
+        .collect()
+}
+
+fn at(n: f64, question: Question) -> Question {
+    Question {
+        at: vec![("n".to_owned(), Binding::Number(n))],
+        ..question
+    }
+}
+
+fn singles() -> MadeUp {
+    let threshold = Some((Relation::Above, 0.1));
+    let by = vec!["tea".to_owned(), "sugar".to_owned()];
+    MadeUp::new()
+        .ask(question("P[ F broken ]", ZeroOrOne), coin(0.3))
+        .ask(
+            Question {
+                threshold,
+                ..question("P[ F sold ] > 0.1", ZeroOrOne)
+            },
+            coin(0.3),
+        )
+        .ask(question("E[ cups at 9 ]", Unbounded), |_| {
+            Outcome::Value(3.0)
+        })
+        .ask(question("P[ F won ]", ZeroOrOne), |draw| {
+            match draw.run % 2 {
+                0 => Outcome::Undecided,
+                _ => coin(0.5)(draw),
+            }
+        })
+        .ask(
+            Question {
+                by,
+                ..question(
+                    "E[ cost at 9 ]",
+                    Bounded {
+                        low: 0.0,
+                        high: 40.0,
+                    },
+                )
+            },
+            |draw| {
+                Outcome::Grouped(
+                    draw.run % 4 % 3,
+                    10.0 * (draw.uniform + (draw.run % 4 % 3) as f64),
+                )
+            },
+        )
+}
+
+fn parametric() -> MadeUp {
+    let mut study = MadeUp::new();
+    for n in [0.0, 1.0, 2.0] {
+        let cost = question(
+            "E[ At(n, \"cost\") ]",
+            Bounded {
+                low: 0.0,
+                high: 40.0,
+            },
+        );
+        study = study.ask(at(n, cost), move |draw| {
+            Outcome::Value(5.0 + 10.0 * n * draw.uniform)
+        });
+    }
+    for n in [0.0, 1.0, 2.0] {
+        study = study.ask(
+            at(n, question("E[ At(n, \"tea\") ]", ZeroOrOne)),
+            coin(n / 4.0),
+        );
+    }
+    study
+}
+
+const HOSTILE: &str = "=1+1 <b>&\"\u{1b}[2J\u{9b}\u{202e}\n";
+
+fn hostile() -> MadeUp {
+    let at = vec![("mean".to_owned(), Binding::Feature(HOSTILE.to_owned()))];
+    let question = Question {
+        at,
+        by: vec![HOSTILE.to_owned()],
+        ..question(HOSTILE, ZeroOrOne)
+    };
+    MadeUp::new().ask(question, coin(0.5))
+}
+
+#[test]
+fn single_results_make_a_list() {
+    insta::assert_snapshot!(written(
+        &singles(),
+        Settings::new().max_runs(100_000),
+        Format::Table
+    ));
+}
+
+#[test]
+fn parametric_results_make_a_grid() {
+    insta::assert_snapshot!(written(&parametric(), Settings::new(), Format::Table));
+}
+
+#[test]
+fn a_table_shows_the_highest_groups_and_counts_the_rest() {
+    let by = (0..7).map(|bit| format!("f{bit}")).collect();
+    let study = MadeUp::new().ask(
+        Question {
+            by,
+            ..question("E[ x ]", Unbounded)
+        },
+        |draw| Outcome::Grouped(draw.run % 100, (draw.run % 100) as f64),
+    );
+    let table = written(&study, Settings::new().runs(1000), Format::Table);
+    assert!(
+        table.contains("[99, 99]") && table.contains("[68, 68]") && !table.contains("[67, 67]")
+    );
+    assert!(table.contains("has 100 groups"));
+}
+
+#[test]
+fn json_has_the_documented_fields() {
+    let text = written(&parametric(), Settings::new().runs(100), Format::Json);
+    assert!(text.starts_with(
+        r#"{"seed":1,"alpha":0.05,"runs":100,"steps":100,"seconds":0.25,"engine":"direct","#
+    ));
+    let mut entry = serde_json::from_str::<Value>(&text).unwrap()["results"][3].take();
+    let high = entry["high"].take().as_f64().unwrap();
+    assert!((high - (1.0 - 0.025_f64.powf(0.01))).abs() < 1e-12);
+    let expected = json!({
+        "query": "E[ At(n, \"tea\") ]", "at": {"n": 0}, "mean": 0.0, "low": 0.0, "high": null,
+        "runs": 100, "undecided": 0, "method": "clopper-pearson", "verdict": null,
+        "sound": true, "complete": true, "share": null,
+    });
+    assert_eq!(entry, expected);
+}
+
+#[test]
+fn names_stay_text_in_every_format() {
+    let settings = || Settings::new().runs(10);
+    for format in [Format::Table, Format::Csv, Format::Json] {
+        let output = written(&hostile(), settings(), format);
+        assert!(
+            !output.contains(['\u{1b}', '\u{9b}', '\u{202e}']),
+            "{output:?}"
+        );
+    }
+    let json: Value = serde_json::from_str(&written(&hostile(), settings(), Format::Json)).unwrap();
+    assert_eq!(json["results"][0]["query"], HOSTILE);
+
+    let text = written(&hostile(), settings(), Format::Csv);
+    let mut reader = ::csv::Reader::from_reader(text.as_bytes());
+    let header = reader.headers().unwrap().clone();
+    let row = reader.records().next().unwrap().unwrap();
+    assert_eq!((&header[1], &header[3]), ("at.mean", "mean"));
+    assert!(
+        [&header[2], &row[0], &row[1]]
+            .iter()
+            .all(|cell| cell.starts_with("'=1+1 <b>&\""))
+    );
+
+    assert!(
+        plotted(&hostile(), settings())
+            .iter()
+            .any(|text| text.starts_with("=1+1 <b>&\""))
+    );
+}
+
+#[test]
+fn a_plot_keeps_probabilities_apart_and_labels_everything() {
+    let texts = plotted(&parametric(), Settings::new().runs(100));
+    let count = |label: &str| texts.iter().filter(|text| *text == label).count();
+    assert_eq!(
+        [count("expected value"), count("probability"), count("n")],
+        [1, 1, 2]
+    );
+    let texts = plotted(&singles(), Settings::new().runs(100));
+    assert!(
+        ["P[ F broken ]", "tea, no sugar"]
+            .iter()
+            .all(|label| texts.iter().any(|text| text == label))
+    );
+}
+
+#[test]
+fn flat_and_extreme_curves_can_be_drawn() {
+    for (base, slope) in [
+        (0.0, 0.0),
+        (4e9, 0.0),
+        (4e9, 1e-6),
+        (4e9, 0.1),
+        (0.0, 1e-310),
+        (1e-30, 1e-33),
+        (-1e308, 1e307),
+    ] {
+        let mut study = MadeUp::new();
+        for n in [0.0, 1.0] {
+            study = study.ask(at(n, question("E[ x ]", Unbounded)), move |_| {
+                Outcome::Value(base + slope * n)
+            });
+        }
+        assert!(plotted(&study, Settings::new().runs(10)).contains(&"E[ x ]".to_owned()));
+    }
+}
+
+fn traced(format: Format) -> String {
+    let name = str::to_owned;
+    let changes = vec![
+        Change::Installed(name("tea")),
+        Change::Value {
+            name: name("cost"),
+            from: 0.1,
+            to: 0.1 + 0.2,
+        },
+    ];
+    let blocked = BlockedMove {
+        process: name("Machine"),
+        action: name("pour"),
+        reason: name("its guard `cups > 0` does not hold (m.pflan:3:9)"),
+    };
+    let events = [
+        TraceEvent::Start {
+            installed: vec![name("euro")],
+            variables: vec![(name("cups"), 0.0)],
+        },
+        TraceEvent::Step {
+            number: 1,
+            process: name("Factory"),
+            action: name("install(tea)"),
+            probability: 2.0 / 11.0,
+            changes,
+        },
+        TraceEvent::Answer {
+            question: 0,
+            value: Some(0.3),
+        },
+        TraceEvent::End(Ending::Deadlock(vec![blocked])),
+    ];
+    let questions = [at(1.0, question("E[ cost at n ]", Unbounded))];
+    let mut out = Vec::new();
+    let mut printer = TracePrinter::begin(format, -5, 2, &questions, &mut out).unwrap();
+    events
+        .iter()
+        .for_each(|event| printer.print(event).unwrap());
+    printer.finish().unwrap();
+    String::from_utf8(out).unwrap()
+}
+
+#[test]
+fn a_trace_is_written_in_each_format() {
+    let json = traced(Format::Json);
+    assert_eq!(
+        serde_json::from_str::<Value>(&json).unwrap()["events"][3]["reason"],
+        "deadlock"
+    );
+    insta::assert_snapshot!([traced(Format::Table), traced(Format::Csv), json].join("\n"));
+}

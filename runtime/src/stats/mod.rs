@@ -1,0 +1,23 @@
+//! Confidence intervals, and the rules that say when one is good enough.
+//!
+//! Logarithms and exponentials come from `libm`, since those of the platforms differ in the last
+//! bit and results must not.
+
+mod anytime;
+mod beta;
+mod clopper_pearson;
+mod rule;
+mod student;
+
+#[cfg(test)]
+mod coverage;
+
+pub(crate) use clopper_pearson::runs_for_width;
+pub(crate) use rule::{Confidence, Estimator, Goal, Rule, Width};
+
+#[cfg(test)]
+#[track_caller]
+fn assert_digits(actual: f64, expected: f64) {
+    let close = (actual - expected).abs() <= 6e-7 * expected.abs();
+    assert!(close, "{actual} is not {expected} to seven digits");
+}

@@ -1,0 +1,340 @@
+//! How one question's tally becomes an interval, and when that interval is good enough.
+
+use pflan_manifest::Relation;
+
+use super::{anytime, clopper_pearson, student};
+use crate::results::{Interval, Method, Verdict};
+use crate::tally::{Moments, Tally};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rule {
+    pub estimator: Estimator,
+    pub goal: Goal,
+    pub threshold: Option<(Relation, f64)>,
+    pub confidence: Confidence,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Estimator {
+    ClopperPearson,
+    /// The anytime bound for a value that is 0 or 1.
+    AnytimeCount,
+    Anytime {
+        low: f64,
+        high: f64,
+    },
+    StudentT {
+        min_runs: u64,
+    },
+    Exact(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Goal {
+    Runs(u64),
+    Width(Width),
+}
+
+/// An interval is narrow enough once it passes either test.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Width {
+    pub absolute: Option<f64>,
+    pub relative: Option<f64>,
+}
+
+/// The `alpha` of one interval, with the constants that follow from it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Confidence {
+    alpha: f64,
+    evidence: f64,
+    least_t: f64,
+}
+
+/// A mean and a half-width.
+#[derive(Clone, Copy)]
+struct Spread {
+    mean: f64,
+    half: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Effort {
+    /// Half-widths may be too small, and cost next to nothing.
+    Quick,
+    Exact,
+}
+
+impl Confidence {
+    pub fn new(alpha: f64) -> Self {
+        Self {
+            alpha,
+            evidence: anytime::evidence(alpha),
+            least_t: student::least_critical_value(alpha),
+        }
+    }
+}
+
+impl Width {
+    /// The widest interval that passes.
+    fn allowed(self, spread: Spread) -> f64 {
+        let relative = self
+            .relative
+            .map(|share| share * (spread.mean.abs() - spread.half));
+        let or_never = |width: Option<f64>| width.unwrap_or(f64::NEG_INFINITY);
+        or_never(self.absolute).max(or_never(relative))
+    }
+}
+
+impl Rule {
+    pub fn method(&self) -> Method {
+        match self.estimator {
+            Estimator::ClopperPearson => Method::ClopperPearson,
+            Estimator::AnytimeCount | Estimator::Anytime { .. } => Method::Anytime,
+            Estimator::StudentT { .. } => Method::StudentT,
+            Estimator::Exact(_) => Method::Exact,
+        }
+    }
+
+    /// Undecided runs have no value, so with any of them there is no mean.
+    pub fn mean(&self, tally: &Tally) -> Option<f64> {
+        let (low, high) = self.bounds();
+        let known = tally.decided.count > 0 && tally.undecided == 0;
+        known.then(|| self.decided(tally).mean.clamp(low, high))
+    }
+
+    pub fn interval(&self, tally: &Tally) -> Option<Interval> {
+        let (runs, alpha) = (tally.runs(), self.confidence.alpha);
+        if self.estimator == Estimator::ClopperPearson && runs > 0 {
+            let low = clopper_pearson::low(tally.ones, runs, alpha);
+            let high = clopper_pearson::high(tally.ones + tally.undecided, runs, alpha);
+            return Some(Interval::new(low, high));
+        }
+        Some(self.hull(self.spreads(tally, Effort::Exact)?))
+    }
+
+    pub fn verdict(&self, interval: Option<Interval>) -> Option<Verdict> {
+        let (relation, bound) = self.threshold?;
+        let holds = |value: f64| match relation {
+            Relation::Above => value > bound,
+            Relation::AtLeast => value >= bound,
+            Relation::Below => value < bound,
+            Relation::AtMost => value <= bound,
+        };
+        Some(
+            match interval.map(|ends| (holds(ends.low()), holds(ends.high()))) {
+                Some((true, true)) => Verdict::True,
+                Some((false, false)) => Verdict::False,
+                _ => Verdict::Undecided,
+            },
+        )
+    }
+
+    /// Whether a question needs no runs beyond its `runs`. It has one tally for each group.
+    #[inline]
+    pub fn is_met(&self, runs: u64, tallies: impl Iterator<Item = Tally> + Clone) -> bool {
+        let all = |effort| tallies.clone().all(|tally| self.is_narrow(&tally, effort));
+        match self.goal {
+            Goal::Runs(planned) => runs >= planned,
+            Goal::Width(_) => all(Effort::Quick) && all(Effort::Exact),
+        }
+    }
+
+    /// Whether no number of runs can give an interval any more.
+    #[inline]
+    pub fn is_hopeless(&self, tally: &Tally) -> bool {
+        tally.undecided > 0 && matches!(self.estimator, Estimator::StudentT { .. })
+    }
+
+    /// A guess at how many times its runs so far a tally needs in all.
+    #[cfg(feature = "cli")]
+    pub fn growth_needed(&self, width: Width, tally: &Tally) -> f64 {
+        let Some([spread, _]) = self.spreads(tally, Effort::Quick) else {
+            return f64::INFINITY;
+        };
+        let margin = self
+            .threshold
+            .map_or(0.0, |(_, bound)| (spread.mean - bound).abs());
+        let allowed = width.allowed(Spread {
+            half: 0.0,
+            ..spread
+        });
+        let excess = spread.half / margin.max(allowed / 2.0);
+        (excess * excess).max(self.min_runs() as f64 / tally.runs() as f64)
+    }
+
+    fn is_narrow(&self, tally: &Tally, effort: Effort) -> bool {
+        let Goal::Width(width) = self.goal else {
+            return false;
+        };
+        if tally.runs() < self.min_runs() {
+            return false;
+        }
+        let Some(spreads) = self.spreads(tally, effort) else {
+            return false;
+        };
+        let passes = |spread: &Spread| 2.0 * spread.half <= width.allowed(*spread);
+        spreads.iter().all(passes)
+            || matches!(
+                self.verdict(Some(self.hull(spreads))),
+                Some(Verdict::True | Verdict::False)
+            )
+    }
+
+    fn min_runs(&self) -> u64 {
+        match self.estimator {
+            Estimator::StudentT { min_runs } => min_runs,
+            _ => 1,
+        }
+    }
+
+    fn bounds(&self) -> (f64, f64) {
+        match self.estimator {
+            Estimator::ClopperPearson | Estimator::AnytimeCount => (0.0, 1.0),
+            Estimator::Anytime { low, high } => (low, high),
+            Estimator::StudentT { .. } => (f64::MIN, f64::MAX),
+            Estimator::Exact(value) => (value, value),
+        }
+    }
+
+    fn decided(&self, tally: &Tally) -> Moments {
+        let count = tally.decided.count;
+        match self.estimator {
+            Estimator::ClopperPearson | Estimator::AnytimeCount => {
+                let mean = tally.ones as f64 / count.max(1) as f64;
+                Moments {
+                    count,
+                    mean,
+                    m2: mean * (count - tally.ones) as f64,
+                }
+            }
+            Estimator::Exact(value) => Moments::repeated(value, count),
+            Estimator::Anytime { .. } | Estimator::StudentT { .. } => tally.decided,
+        }
+    }
+
+    /// The estimate if every undecided run gave the least value, and if each gave the greatest.
+    fn spreads(&self, tally: &Tally, effort: Effort) -> Option<[Spread; 2]> {
+        let decided = self.decided(tally);
+        if tally.undecided == 0 {
+            return Some([self.spread(decided, effort)?; 2]);
+        }
+        if self.is_hopeless(tally) {
+            return None;
+        }
+        let (low, high) = self.bounds();
+        let assuming = |value| decided.merged(Moments::repeated(value, tally.undecided));
+        Some([
+            self.spread(assuming(low), effort)?,
+            self.spread(assuming(high), effort)?,
+        ])
+    }
+
+    fn spread(&self, moments: Moments, effort: Effort) -> Option<Spread> {
+        let Confidence {
+            alpha,
+            evidence,
+            least_t,
+        } = self.confidence;
+        let runs = moments.count as f64;
+        let (low, high) = self.bounds();
+        let half = match (self.estimator, effort) {
+            _ if moments.count == 0 => return None,
+            (Estimator::StudentT { .. }, _) if moments.count == 1 => return None,
+            (Estimator::StudentT { .. }, _) => {
+                let t = match effort {
+                    Effort::Exact if moments.m2 > 0.0 => student::critical_value(alpha, runs - 1.0),
+                    _ => least_t,
+                };
+                t * (moments.m2 / (runs * (runs - 1.0))).sqrt()
+            }
+            (Estimator::Exact(_), _) => 0.0,
+            (_, Effort::Quick) => anytime::least_half_width(moments, high - low, evidence),
+            (_, Effort::Exact) => anytime::half_width(moments, high - low, evidence),
+        };
+        Some(Spread {
+            mean: moments.mean,
+            half,
+        })
+    }
+
+    fn hull(&self, [least, greatest]: [Spread; 2]) -> Interval {
+        let (low, high) = self.bounds();
+        Interval::new(
+            (least.mean - least.half).clamp(low, high),
+            (greatest.mean + greatest.half).clamp(low, high),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stats::assert_digits;
+
+    fn rule(estimator: Estimator) -> Rule {
+        Rule {
+            estimator,
+            goal: Goal::Runs(4096),
+            threshold: None,
+            confidence: Confidence::new(0.1),
+        }
+    }
+
+    #[test]
+    fn undecided_runs_widen_a_probability_on_both_sides() {
+        let tally = Tally {
+            decided: Moments::repeated(0.5, 4000),
+            ones: 2000,
+            undecided: 96,
+        };
+        let rule = rule(Estimator::ClopperPearson);
+        let interval = rule.interval(&tally).unwrap();
+        assert_digits(interval.low(), 0.4753214);
+        assert_digits(interval.high(), 0.5246786);
+        assert_eq!(rule.mean(&tally), None);
+    }
+
+    #[test]
+    fn undecided_runs_take_each_bound_in_turn() {
+        // Either way half of the runs lie 1 from the others, so M2 = 1024.
+        let tally = Tally {
+            decided: Moments::repeated(1.0, 2048),
+            ones: 0,
+            undecided: 2048,
+        };
+        let interval = rule(Estimator::Anytime {
+            low: 0.0,
+            high: 2.0,
+        })
+        .interval(&tally)
+        .unwrap();
+        let moments = Moments {
+            count: 4096,
+            mean: 0.0,
+            m2: 1024.0,
+        };
+        let half = anytime::half_width(moments, 2.0, anytime::evidence(0.1));
+        assert_eq!((interval.low(), interval.high()), (0.5 - half, 1.5 + half));
+        assert_eq!(
+            rule(Estimator::StudentT { min_runs: 2 }).interval(&tally),
+            None
+        );
+    }
+
+    #[test]
+    fn a_verdict_needs_the_whole_interval() {
+        let verdict = |relation, low, high| {
+            let rule = Rule {
+                threshold: Some((relation, 1.0)),
+                ..rule(Estimator::AnytimeCount)
+            };
+            rule.verdict(Some(Interval::new(low, high))).unwrap()
+        };
+        assert_eq!(verdict(Relation::Above, 1.1, 2.0), Verdict::True);
+        assert_eq!(verdict(Relation::Above, 1.0, 2.0), Verdict::Undecided);
+        assert_eq!(verdict(Relation::Above, 1.0, 1.0), Verdict::False);
+        assert_eq!(verdict(Relation::AtLeast, 1.0, 1.0), Verdict::True);
+        assert_eq!(verdict(Relation::Below, 1.1, 2.0), Verdict::False);
+        assert_eq!(verdict(Relation::AtMost, 0.0, 1.0), Verdict::True);
+    }
+}
