@@ -52,3 +52,20 @@ impl Archive {
         Some(&self.witnesses[slot as usize])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_archive_forgets_its_oldest_witnesses() {
+        let mut archive = Archive::default();
+        let count = SLOTS as u64 + 100;
+        (0..count).for_each(|witness| archive.store(&[witness]));
+        for witness in 0..count {
+            let demands = (0..64).map(|bit| Literal::new(bit, witness >> bit & 1 == 1));
+            let expected = (witness >= 100).then_some(witness);
+            assert_eq!(archive.find(demands).map(|found| found[0]), expected);
+        }
+    }
+}

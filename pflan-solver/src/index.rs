@@ -103,8 +103,8 @@ impl Index {
     }
 }
 
-/// Also sorts each clause: a guess takes the first literal that it can, so that should be the one
-/// whose flip disturbs the fewest rules.
+/// Also sorts each clause: a guess prefers early literals, so those should be the ones whose
+/// flips disturb the fewest rules.
 fn list_clauses(
     variables: u32,
     clauses: &[Span],

@@ -1,20 +1,29 @@
 //! Which installed features have been seen to rule out which assumptions.
 
+use crate::index::Index;
+use crate::probe::consequences;
 use crate::question::Question;
 use crate::{Formula, Literal, bits};
 
 /// The most words kept for one literal, which bounds both the memory and the cost of a look.
-const ROW_LIMIT: usize = 32;
+const ROW_LIMIT: usize = 128;
+/// The most features for which it pays to gather the rows of all that are installed.
+const SMALL_LINE: u32 = 2048;
+/// The flips from which a refusal is worth keeping on a larger line.
+const COSTLY_EFFORT: usize = 16;
+/// The most pairs that probes may add. Without a bound their work would be quadratic.
+const PROBE_BUDGET: usize = 1 << 20;
+
+// `excluder` needs each pair of features to be in both of its rows.
+const _: () = assert!(SMALL_LINE as usize <= 64 * ROW_LIMIT);
 
 pub struct Refusals {
     features: u32,
-    /// Whether a row has room for every feature. Only then is probing worth its quadratic cost,
-    /// and only then is each pair of features sure to be in both of its rows.
-    is_small: bool,
     /// By literal: a sparse set of features that each contradict it.
     rows: Vec<Vec<Word>>,
-    /// By literal: whether it is still worth filling its row in one go.
-    unprobed: Vec<bool>,
+    /// By literal: whether a probe has been asked for.
+    is_costly: Vec<bool>,
+    probed_pairs: usize,
 }
 
 #[derive(Clone)]
@@ -26,18 +35,34 @@ struct Word {
 impl Refusals {
     pub fn new(formula: &Formula) -> Self {
         let literals = 2 * formula.variables as usize;
-        let is_small = formula.features as usize <= 64 * ROW_LIMIT;
         Refusals {
             features: formula.features,
-            is_small,
             rows: vec![Vec::new(); literals],
-            unprobed: vec![is_small; literals],
+            is_costly: vec![false; literals],
+            probed_pairs: 0,
         }
     }
 
-    /// A kept feature that is known to contradict the literal.
+    /// Whether a kept feature is known to contradict the assumption.
     #[inline]
-    pub fn kept_opponent(&self, literal: Literal, question: &Question) -> Option<Literal> {
+    pub fn rule_out(&self, assumption: Literal, question: &Question) -> bool {
+        // The rows of a large line miss the cache, which costs more than most repairs.
+        (self.is_small() || self.is_costly[assumption.index()])
+            && self.kept_opponent(assumption, question).is_some()
+    }
+
+    /// Whether a refusal that took so many flips should be recorded and probed.
+    pub fn wants(&self, effort: usize) -> bool {
+        self.is_small() || effort >= COSTLY_EFFORT
+    }
+
+    #[inline]
+    fn is_small(&self) -> bool {
+        self.features <= SMALL_LINE
+    }
+
+    #[inline]
+    fn kept_opponent(&self, literal: Literal, question: &Question) -> Option<Literal> {
         self.rows[literal.index()].iter().find_map(|word| {
             let kept = word.features & question.kept_word(word.place);
             (kept != 0).then(|| Literal::new(64 * word.place as u32 + kept.trailing_zeros(), true))
@@ -47,7 +72,7 @@ impl Refusals {
     /// Fills an empty set with the features that some demand contradicts. On a large line it
     /// stays empty.
     pub fn exclude(&self, question: &Question, excluded: &mut Vec<u64>) {
-        if !self.is_small {
+        if !self.is_small() {
             return;
         }
         excluded.resize(self.features.div_ceil(64) as usize, 0);
@@ -79,9 +104,17 @@ impl Refusals {
         }
     }
 
-    /// Whether to record all that the literal contradicts. True at most once.
-    pub fn take_probe(&mut self, literal: Literal) -> bool {
-        std::mem::take(&mut self.unprobed[literal.index()])
+    /// Records all that the literal contradicts by unit propagation, which saves meeting those
+    /// refusals one by one.
+    pub fn probe(&mut self, index: &Index, literal: Literal) {
+        let was_costly = std::mem::replace(&mut self.is_costly[literal.index()], true);
+        if was_costly || self.probed_pairs > PROBE_BUDGET {
+            return;
+        }
+        for consequence in consequences(index, literal) {
+            self.record(&[literal, !consequence]);
+            self.probed_pairs += 1;
+        }
     }
 
     fn add(&mut self, literal: Literal, opponent: Literal) {

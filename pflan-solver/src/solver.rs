@@ -4,7 +4,6 @@ use crate::archive::Archive;
 use crate::assignment::{Assignment, FIXED};
 use crate::fallback::Fallback;
 use crate::index::Index;
-use crate::probe::consequences;
 use crate::question::Question;
 use crate::refusals::Refusals;
 use crate::repair::{Outcome, Repair, Scratch};
@@ -94,7 +93,7 @@ impl Engine {
         for &assumption in question.assumptions {
             if !values.holds(assumption) {
                 let is_fixed = values.level(assumption) == Some(FIXED);
-                if is_fixed || self.refusals.kept_opponent(assumption, &question).is_some() {
+                if is_fixed || self.refusals.rule_out(assumption, &question) {
                     return false;
                 }
                 all_hold = false;
@@ -149,17 +148,12 @@ impl Engine {
 
     fn remember_refusal(&mut self) {
         let core = self.scratch.core();
-        self.refusals.record(core);
         match *core {
             [impossible] => self.values.fix(!impossible),
-            [first, second] => {
-                for literal in [first, second] {
-                    if self.refusals.take_probe(literal) {
-                        for consequence in consequences(&self.index, literal) {
-                            self.refusals.record(&[literal, !consequence]);
-                        }
-                    }
-                }
+            [first, second] if self.refusals.wants(self.scratch.effort()) => {
+                self.refusals.record(core);
+                self.refusals.probe(&self.index, first);
+                self.refusals.probe(&self.index, second);
             }
             _ => {}
         }

@@ -23,13 +23,18 @@ fn answers_match_brute_force() {
 fn answers_match_batsat_on_trees() {
     for seed in 0..40 {
         let rng = &mut Rng::seed_from_u64(seed);
-        // Some are large enough for the wide scan of the installed set.
-        let formula = tree_formula(rng, if seed % 10 == 0 { 1200 } else { 200 });
+        // Lines of a thousand features and of several thousand each take paths of their own.
+        let formula = tree_formula(
+            rng,
+            [1200, 2500]
+                .get(seed as usize % 10)
+                .map_or(200, |&size| size),
+        );
         check_questions(rng, &formula, 2000, plain_solver(&formula));
     }
 }
 
-/// Near 4.26 clauses a variable, repair gives up often and the general solver takes over.
+/// Close to 4.26 clauses a variable, repairs give up and the general solver takes over.
 #[test]
 fn answers_match_batsat_on_hard_formulas() {
     for seed in 0..10 {
@@ -95,6 +100,23 @@ fn clashes_are_minimal_by_batsat_on_trees() {
             plain_solver(formula)(demands)
         });
     }
+}
+
+#[test]
+fn a_stored_formula_reads_back() {
+    let group = Rule {
+        kind: RuleKind::AtMostOne,
+        literals: vec![Literal(1), Literal(2)],
+        origin: Some(4),
+    };
+    let formula = Formula {
+        features: 1,
+        variables: 2,
+        rules: vec![group, clause(Vec::new())],
+    };
+    let stored = serde_json::to_string(&formula).unwrap();
+    let read: Formula = serde_json::from_str(&stored).unwrap();
+    assert_eq!(format!("{read:?}"), format!("{formula:?}"));
 }
 
 #[test]

@@ -16,6 +16,7 @@ use crate::index::{Index, Span};
 use crate::question::Question;
 use crate::refusals::Refusals;
 use crate::{Literal, bits};
+use propagation::Clause;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
@@ -38,7 +39,7 @@ pub struct Repair<'a> {
     mended: usize,
 }
 
-/// Buffers that outlive a repair to save allocations.
+/// What outlives a repair, mostly to save allocations.
 #[derive(Default)]
 pub struct Scratch {
     /// Clauses that were broken with several ways to mend them.
@@ -53,6 +54,10 @@ pub struct Scratch {
     met: Vec<Literal>,
     /// The same, by variable. All false between analyses.
     is_met: Vec<bool>,
+    /// By literal: the flips wasted on guessing it, over all repairs.
+    regret: Vec<u32>,
+    /// The work of the last repair, in flips.
+    effort: usize,
 }
 
 /// A rule is broken beyond mending. `Scratch::conflict` says by what.
@@ -70,8 +75,13 @@ impl Scratch {
     pub fn new(variables: u32) -> Self {
         Scratch {
             is_met: vec![false; variables as usize],
+            regret: vec![0; 2 * variables as usize],
             ..Scratch::default()
         }
+    }
+
+    pub fn effort(&self) -> usize {
+        self.effort
     }
 
     /// After a refutation: demands that cannot all hold.
@@ -93,6 +103,7 @@ impl<'a> Repair<'a> {
         scratch.guesses.clear();
         scratch.lemmas.clear();
         scratch.excluded.clear();
+        scratch.effort = 0;
         Repair {
             index,
             refusals,
@@ -130,6 +141,7 @@ impl<'a> Repair<'a> {
                 self.trace_conflict_to_demands();
                 return Outcome::Refuted;
             }
+            self.regret_guess(self.conflict_level());
             let (literal, lemma) = self.learn();
             self.jump_back(self.conflict_level());
             self.pin(literal, Reason::Lemma(lemma));
@@ -174,7 +186,8 @@ impl<'a> Repair<'a> {
             let Some(&clause) = self.scratch.waiting.get(self.mended) else {
                 return Ok(());
             };
-            if let Some(literal) = self.examine(clause)? {
+            if self.examine(clause)? == Clause::Broken {
+                let literal = self.best_guess(clause);
                 self.scratch.guesses.push(Guess {
                     trail: self.values.trail().len(),
                     waiting: self.scratch.waiting.len(),
@@ -184,6 +197,22 @@ impl<'a> Repair<'a> {
             }
             self.mended += 1;
         }
+    }
+
+    /// Of the ways to mend a clause, the one that has cost least. Ties go to the first.
+    fn best_guess(&self, clause: Span) -> Literal {
+        let literals = self.index.literals(clause).iter().copied();
+        literals
+            .filter(|&literal| self.is_free(literal))
+            .min_by_key(|literal| self.scratch.regret[literal.index()])
+            .expect("a clause with no way to mend it is a conflict")
+    }
+
+    fn regret_guess(&mut self, level: u32) {
+        let guess = self.scratch.guesses[(level - DEMANDED - 1) as usize];
+        let wasted = &self.values.trail()[guess.trail..];
+        let regret = &mut self.scratch.regret[wasted[0].index()];
+        *regret = regret.saturating_add(wasted.len() as u32);
     }
 
     /// Takes back the guesses above `level`.
@@ -211,6 +240,7 @@ impl<'a> Repair<'a> {
     fn pin(&mut self, literal: Literal, reason: Reason) {
         let level = DEMANDED + self.scratch.guesses.len() as u32;
         self.values.pin(literal, level, reason);
+        self.scratch.effort += 1;
     }
 
     fn set_conflict(&mut self, conflict: impl IntoIterator<Item = Literal>) -> Conflict {

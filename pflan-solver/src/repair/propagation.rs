@@ -5,6 +5,16 @@ use crate::Literal;
 use crate::assignment::Reason;
 use crate::index::Span;
 
+/// Reading this many members of a group takes about as long as one flip.
+const MEMBERS_PER_FLIP: usize = 4;
+
+#[derive(PartialEq, Eq)]
+pub enum Clause {
+    Holds,
+    /// There are several ways to mend it.
+    Broken,
+}
+
 impl Repair<'_> {
     /// Looks at the rules of all that is new on the trail. Long clauses come last, since by then
     /// most of them hold.
@@ -21,7 +31,7 @@ impl Repair<'_> {
             self.propagated += 1;
             for occurrence in self.index.clauses.row(literal) {
                 if !self.values.holds(occurrence.blocker)
-                    && self.examine(occurrence.clause)?.is_some()
+                    && self.examine(occurrence.clause)? == Clause::Broken
                 {
                     self.scratch.waiting.push(occurrence.clause);
                 }
@@ -38,6 +48,7 @@ impl Repair<'_> {
             }
         }
         for &group in index.groups.row(literal) {
+            self.scratch.effort += group.range().len() / MEMBERS_PER_FLIP;
             for &member in index.literals(group) {
                 if self.values.holds(member) && member != literal {
                     self.force(!member, literal)?;
@@ -56,12 +67,12 @@ impl Repair<'_> {
         Ok(())
     }
 
-    /// Mends a broken clause if there is just one way. If there are several, returns the first.
+    /// Mends a broken clause if there is just one way.
     #[inline]
-    pub(super) fn examine(&mut self, clause: Span) -> Result<Option<Literal>, Conflict> {
+    pub(super) fn examine(&mut self, clause: Span) -> Result<Clause, Conflict> {
         let literals = self.index.literals(clause);
         if literals.iter().any(|&literal| self.values.holds(literal)) {
-            return Ok(None);
+            return Ok(Clause::Holds);
         }
         let mut free = literals
             .iter()
@@ -71,9 +82,9 @@ impl Repair<'_> {
             (None, _) => Err(self.set_conflict(literals.iter().map(|&literal| !literal))),
             (Some(only), None) => {
                 self.pin(only, Reason::Clause(clause));
-                Ok(None)
+                Ok(Clause::Holds)
             }
-            (first, Some(_)) => Ok(first),
+            (Some(_), Some(_)) => Ok(Clause::Broken),
         }
     }
 }
