@@ -1,1 +1,147 @@
-//! The compiler.
+//! The compiler from syntax trees to Rust. It does no input or output.
+//!
+//! This crate is internal to `pflan` and has no stable interface.
+
+mod automata;
+mod check;
+mod emit;
+mod expr;
+mod ids;
+mod layout;
+mod limits;
+mod lower;
+mod manifest;
+mod model;
+mod monitor;
+mod store;
+mod words;
+
+use pflan_manifest::{Defaults, Manifest};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::load::{self, Files, Input, Request};
+use pflan_syntax::source::Sources;
+use proc_macro2::TokenStream;
+use quote::quote;
+use sha2::{Digest, Sha256};
+
+pub use store::StoreForm;
+
+use crate::lower::Lowered;
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// New values for constants, and new defaults for parameters.
+    pub overrides: Vec<(String, f64)>,
+    pub store: StoreForm,
+}
+
+/// A model that has passed every check.
+pub struct Analysis {
+    lowered: Lowered,
+    name: String,
+    defaults: Defaults,
+    overrides: Vec<(String, f64)>,
+}
+
+/// Rust for a model, and what the runtime must know beside it.
+pub struct Generated {
+    /// The body of a module that has `kernel` in scope and defines `Compiled`.
+    pub module: TokenStream,
+    pub manifest: Manifest,
+}
+
+/// Runs `work` on a stack that is deep enough for any model within the limits. Every other
+/// function of this crate, and whatever handles a syntax tree, must be called inside it.
+pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::grow(limits::STACK_BYTES, work)
+}
+
+/// Gives the analysis unless there are errors among the diagnostics.
+pub fn analyse(
+    request: &Request,
+    options: &Options,
+    files: &mut dyn Files,
+    sources: &mut Sources,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Analysis> {
+    let program = load::load(request, files, sources, diagnostics);
+    if diagnostics.iter().any(Diagnostic::is_error) {
+        return None;
+    }
+    let (name, needs_init) = match &request.model {
+        Input::File(path) => (path.to_string_lossy(), !load::is_feature_model(path)),
+        Input::Text { name, .. } => (name.into(), true),
+    };
+    let model = check::check(&program, &options.overrides, diagnostics)?;
+    if needs_init && model.init.is_none() {
+        diagnostics.push(check::missing_init(&model, sources));
+        return None;
+    }
+    let automata = automata::build(&model);
+    let lowered = automata.and_then(|automata| lower::lower(model, automata, options.store));
+    Some(Analysis {
+        lowered: lowered.map_err(|error| diagnostics.push(error)).ok()?,
+        name: words::file_name(&name),
+        defaults: Defaults {
+            alpha: program.defaults.alpha,
+            deltas: program.defaults.deltas,
+        },
+        overrides: options.overrides.clone(),
+    })
+}
+
+impl Analysis {
+    pub fn has_init(&self) -> bool {
+        self.lowered.model.init.is_some()
+    }
+
+    pub fn generate(&mut self, sources: &Sources) -> Generated {
+        let mut layout = layout::lay_out(&mut self.lowered);
+        let manifest = Manifest {
+            name: self.name.clone(),
+            identity: self.identity(sources),
+            defaults: self.defaults.clone(),
+            ..manifest::describe(&mut self.lowered, &layout.observations, sources)
+        };
+        let module = emit::model_module(&self.lowered, &mut layout, sources);
+        Generated { module, manifest }
+    }
+
+    /// What `pflan!` expands to.
+    pub fn generate_typed(&mut self, sources: &Sources) -> TokenStream {
+        let Generated { module, manifest } = self.generate(sources);
+        emit::typed_api(&self.lowered.model, module, &manifest.to_text())
+    }
+
+    /// Checkpoints hold this, so it must never depend on how the compiler works.
+    fn identity(&self, sources: &Sources) -> Vec<u8> {
+        let mut hash = Sha256::new();
+        let mut add = |text: &str| {
+            hash.update((text.len() as u64).to_le_bytes());
+            hash.update(text);
+        };
+        sources.files().for_each(|file| add(sources.text(file)));
+        for (name, value) in &self.overrides {
+            add(&format!("{name}={:016x}", value.to_bits()));
+        }
+        hash.finalize().to_vec()
+    }
+}
+
+impl Generated {
+    /// The module as a formatted file.
+    pub fn source(&self) -> String {
+        let (module, name) = (&self.module, &self.manifest.name);
+        let title = format!(" The model {name}, compiled by pflanc for its sampling kernel.");
+        let tokens = quote! {
+            #![doc = #title]
+            #![allow(warnings)]
+            use super::kernel;
+            #module
+        };
+        match syn::parse2(tokens.clone()) {
+            Ok(file) => prettyplease::unparse(&file),
+            Err(_) => tokens.to_string(),
+        }
+    }
+}

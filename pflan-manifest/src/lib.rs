@@ -19,8 +19,8 @@ pub struct Observation(pub u32);
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Manifest {
     pub name: String,
-    /// A hash of the generated code.
-    pub code_hash: u64,
+    /// A hash of the source texts and of the constants that were set.
+    pub identity: Vec<u8>,
     pub parameters: Vec<Parameter>,
     pub defaults: Defaults,
     pub features: Vec<String>,
@@ -36,6 +36,12 @@ pub struct Manifest {
     pub sites: Vec<Site>,
     /// The store's rules. Their origins are sites.
     pub formula: Formula,
+    /// The literals that hold in every solution of the rules.
+    pub backbone: Vec<Literal>,
+    /// The tests on the state that the rules read. Each literal is as true as its observation.
+    pub tests: Vec<(Observation, Literal)>,
+    /// The constraints that read a parameter, and their sites. They must hold at the start.
+    pub initial_checks: Vec<(Observation, u32)>,
     /// Whether the generated code puts questions to a solver.
     pub uses_solver: bool,
     /// For each observation, how it depends on `steps`.
@@ -84,7 +90,7 @@ pub struct Site {
     pub text: String,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Prefix {
     pub action: u32,
     pub installs: Option<u32>,

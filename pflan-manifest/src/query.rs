@@ -8,6 +8,8 @@ use crate::Observation;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Query {
     pub text: String,
+    /// `file:line:column`
+    pub place: String,
     /// Which query this is a point of, counting the queries as written from 0.
     pub written: usize,
     /// The loop variables, outermost first.
@@ -85,6 +87,8 @@ pub struct Operator {
     /// The index of the branch to take.
     pub choice: Observation,
     pub branches: Vec<Branch>,
+    /// The arguments that can ever bear on a choice, here or in an operator that this one calls.
+    pub steering: Vec<u32>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -103,7 +107,6 @@ pub enum Branch {
 pub enum Clock {
     #[default]
     Ignored,
-    /// In one state, it has one value for all `steps` above this number.
+    /// In one state, it has one value for all `steps` above this number, which may be infinite.
     Until(Observation),
-    Always,
 }

@@ -64,6 +64,11 @@ impl Sources {
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// In the order in which they were read.
+    pub fn files(&self) -> impl Iterator<Item = FileId> + use<> {
+        (0..self.files.len() as u32).map(FileId)
+    }
+
     pub fn name(&self, file: FileId) -> &str {
         &self.file(file).name
     }

@@ -1,0 +1,67 @@
+//! From process terms to control automata.
+//!
+//! Each sequential component gets its own points, so the product of parallel components is never
+//! built. A continuation is part of a point where the nesting is bounded. Where it is not, the
+//! model *grows*, and runs keep their pending joins themselves.
+
+mod build;
+mod derivative;
+
+pub use build::build;
+pub use derivative::Derivatives;
+
+use crate::ids::{ForkId, IdVec, PointId, PrefixId, ProcessId};
+
+#[derive(Clone, Debug)]
+pub struct Automata {
+    pub start: Target,
+    pub grows: bool,
+    /// A slot holds one point and the number of parts that stand there.
+    pub slots: usize,
+    pub points: IdVec<PointId, Point>,
+    pub forks: IdVec<ForkId, Fork>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Target {
+    Point(PointId),
+    Fork(ForkId),
+    /// Finishes a part of this fork. A model that grows uses `End` instead.
+    Join(ForkId),
+    End,
+}
+
+#[derive(Clone, Debug)]
+pub struct Point {
+    /// The process that it lies in. Absent for a point of `init` itself.
+    pub process: Option<ProcessId>,
+    pub slot: usize,
+    /// Whether it has its slot to itself, and many parts may stand at it.
+    pub is_counted: bool,
+    pub edges: Vec<Edge>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub prefix: PrefixId,
+    pub target: Target,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fork {
+    /// Each with its number of copies.
+    pub parts: Vec<(Target, u32)>,
+    /// What follows once all have finished. Nothing waits for the parts if it is `End`.
+    pub then: Target,
+}
+
+impl Automata {
+    /// The prefixes that some path of the control reaches, in the order of their ids.
+    pub fn prefixes(&self) -> Vec<PrefixId> {
+        let edges = self.points.values().flat_map(|point| &point.edges);
+        let mut prefixes: Vec<_> = edges.map(|edge| edge.prefix).collect();
+        prefixes.sort();
+        prefixes.dedup();
+        prefixes
+    }
+}

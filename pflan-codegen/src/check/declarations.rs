@@ -1,0 +1,327 @@
+//! The global names: constants, parameters, variables, `let`s, attributes and processes.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use pflan_syntax::ast::{self, Declared, Item, Name};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::source::Span;
+use rustc_hash::FxHashMap;
+
+use super::scope::{Mode, Place, Scope};
+use super::{Checked, Checker, Reported};
+use crate::ids::{AttributeId, FeatureId, Id, ParameterId, VariableId};
+use crate::limits;
+use crate::model::{Attribute, Parameter, Variable};
+
+/// A `let`, a query operator or a process.
+pub struct Definition<'a, Body> {
+    pub name: &'a Name,
+    pub parameters: &'a [Name],
+    pub body: &'a Body,
+}
+
+impl<Body> Clone for Definition<'_, Body> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<Body> Copy for Definition<'_, Body> {}
+
+#[derive(Clone, Copy)]
+pub enum Global<'a> {
+    Const(Constant<'a>),
+    Parameter(ParameterId),
+    Variable(VariableId),
+    Array {
+        first: VariableId,
+        length: u32,
+    },
+    Attribute(AttributeId),
+    Let(Definition<'a, ast::Expr>),
+    /// Declared, but its length or values are still being worked out.
+    Pending,
+}
+
+#[derive(Clone, Copy)]
+pub enum Constant<'a> {
+    Unread(&'a ast::Expr),
+    Reading,
+    Known(Checked<f64>),
+}
+
+#[derive(Default)]
+pub struct Declarations<'a> {
+    pub globals: FxHashMap<&'a str, (Global<'a>, Span)>,
+    pub processes: FxHashMap<&'a str, Definition<'a, ast::Process>>,
+    pub operators: FxHashMap<&'a str, Definition<'a, ast::Expr>>,
+    pub features: FxHashMap<String, FeatureId>,
+    /// Each feature array's first element and length.
+    pub families: FxHashMap<&'a str, (FeatureId, u32)>,
+    pub features_are_complete: bool,
+}
+
+impl<'a> Declarations<'a> {
+    pub fn global(&self, name: &str) -> Option<Global<'a>> {
+        self.globals.get(name).map(|&(global, _)| global)
+    }
+
+    fn define(&mut self, name: &str, global: Global<'a>) {
+        if let Some((slot, _)) = self.globals.get_mut(name) {
+            *slot = global;
+        }
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn declare(&mut self, items: &'a [Item]) {
+        for item in items {
+            self.declare_names(item);
+        }
+        self.check_overrides(items);
+        if self.has_errors() || self.declare_features(items).is_err() {
+            return;
+        }
+        self.define_attributes(items);
+        for item in items {
+            let _ = match item {
+                Item::Const { name, .. } => self.constant_named(name).map(drop),
+                Item::Param { name, value } => self.define_parameter(name, value),
+                Item::Var { declared, value } => self.define_variable(declared, value),
+                _ => Ok(()),
+            };
+        }
+    }
+
+    fn declare_names(&mut self, item: &'a Item) {
+        match item {
+            Item::Const { name, value } => {
+                self.declare_global(name, Global::Const(Constant::Unread(value)));
+            }
+            Item::Param { name, .. } => self.declare_global(name, Global::Pending),
+            Item::Var { declared, .. } => self.declare_global(&declared.name, Global::Pending),
+            Item::Let {
+                name,
+                parameters,
+                body,
+            } => {
+                let definition = self.definition(name, parameters, body);
+                self.declare_global(name, Global::Let(definition));
+            }
+            Item::Process {
+                name,
+                parameters,
+                body,
+            } => {
+                let definition = self.definition(name, parameters, body);
+                if let Some(first) = self.declarations.processes.insert(&name.text, definition) {
+                    self.declared_twice("the process ", name, first.name.span);
+                }
+            }
+            Item::Queries(queries) => {
+                for operator in &queries.operators {
+                    let name = &operator.name;
+                    let definition = self.definition(name, &operator.parameters, &operator.body);
+                    if let Some(first) = self.declarations.operators.insert(&name.text, definition)
+                    {
+                        self.declared_twice("the operator ", name, first.name.span);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn definition<Body>(
+        &mut self,
+        name: &'a Name,
+        parameters: &'a [Name],
+        body: &'a Body,
+    ) -> Definition<'a, Body> {
+        let mut seen = FxHashMap::default();
+        for parameter in parameters {
+            if let Some(first) = seen.insert(&parameter.text, parameter.span) {
+                self.declared_twice("the argument ", parameter, first);
+            }
+        }
+        Definition {
+            name,
+            parameters,
+            body,
+        }
+    }
+
+    fn declare_global(&mut self, name: &'a Name, global: Global<'a>) {
+        let globals = &mut self.declarations.globals;
+        if let Some((_, first)) = globals.insert(&name.text, (global, name.span)) {
+            self.declared_twice("", name, first);
+        }
+    }
+
+    pub(super) fn declared_twice(&mut self, kind: &str, name: &Name, first: Span) -> Reported {
+        let message = format!("{kind}`{}` is declared twice", name.text);
+        let error = Diagnostic::error(name.span, message).related(first, "also declared here");
+        self.report(error.help("rename or remove one of them"))
+    }
+
+    fn check_overrides(&mut self, items: &'a [Item]) {
+        let settable = items.iter().filter_map(|item| match item {
+            Item::Const { name, .. } | Item::Param { name, .. } => Some(name.text.as_str()),
+            _ => None,
+        });
+        for (name, _) in self.overrides {
+            if !settable.clone().any(|known| known == name) {
+                let message = format!("cannot set `{name}`: the model has no such const or param");
+                self.report(Diagnostic::error(None, message).suggest(name, settable.clone()));
+            }
+        }
+    }
+
+    fn setting(&mut self, name: &str, written: &'a ast::Expr) -> Checked<f64> {
+        let default = self.constant(written, &Scope::default(), "this value")?;
+        let overridden = self.overrides.iter().rfind(|(known, _)| known == name);
+        Ok(overridden.map_or(default, |&(_, value)| value))
+    }
+
+    pub(super) fn constant_named(&mut self, name: &Name) -> Checked<f64> {
+        let Some(Global::Const(constant)) = self.declarations.global(&name.text) else {
+            return Err(Reported);
+        };
+        let value = match constant {
+            Constant::Known(value) => return value,
+            Constant::Reading => {
+                let message = format!("the const `{}` is defined by itself", name.text);
+                self.fail(Diagnostic::error(name.span, message))
+            }
+            Constant::Unread(written) => {
+                let reading = Global::Const(Constant::Reading);
+                self.declarations.define(&name.text, reading);
+                self.setting(&name.text, written)
+            }
+        };
+        let known = Global::Const(Constant::Known(value));
+        self.declarations.define(&name.text, known);
+        value
+    }
+
+    fn define_parameter(&mut self, name: &Name, value: &'a ast::Expr) -> Checked<()> {
+        let default = self.setting(&name.text, value)?;
+        let id = self.model.parameters.push(Parameter {
+            name: name.text.clone(),
+            default,
+        });
+        self.declarations.define(&name.text, Global::Parameter(id));
+        Ok(())
+    }
+
+    fn define_variable(&mut self, declared: &'a Declared, value: &'a ast::Expr) -> Checked<()> {
+        let Name { text, span } = &declared.name;
+        let initial = self.constant(value, &Scope::default(), "an initial value")?;
+        let first = VariableId::new(self.model.variables.len());
+        let length = self.length(declared)?;
+        if first.index() + length.unwrap_or(1) as usize > limits::VARIABLES {
+            let message = format!("more than the limit of {} variables", limits::VARIABLES);
+            return self.fail(Diagnostic::error(*span, message));
+        }
+        for name in element_names(text, length) {
+            let span = *span;
+            self.model.variables.push(Variable {
+                name,
+                span,
+                initial,
+            });
+        }
+        let array = |length| Global::Array { first, length };
+        let global = length.map_or(Global::Variable(first), array);
+        self.declarations.define(text, global);
+        Ok(())
+    }
+
+    pub(super) fn length(&mut self, declared: &'a Declared) -> Checked<Option<u32>> {
+        let Some(written) = &declared.length else {
+            return Ok(None);
+        };
+        let length = self.constant(written, &Scope::default(), "a length")?;
+        if length.fract() != 0.0 || !(0.0..=limits::ELEMENTS as f64).contains(&length) {
+            let message = format!(
+                "the length is {length}, and must be a whole number from 0 to the limit of {}",
+                limits::ELEMENTS
+            );
+            return self.fail(Diagnostic::error(written.span, message));
+        }
+        Ok(Some(length as u32))
+    }
+
+    fn define_attributes(&mut self, items: &'a [Item]) {
+        let mut given = IndexMap::<&str, (&Name, BTreeMap<FeatureId, f64>)>::new();
+        // Declarations come first, so that `attribute` wins wherever it stands.
+        let declared = items
+            .iter()
+            .filter(|item| matches!(item, Item::Features { .. }));
+        let added = items
+            .iter()
+            .filter(|item| matches!(item, Item::Attributes { .. }));
+        for item in declared.chain(added) {
+            let (features, attributes) = match item {
+                Item::Features {
+                    declared,
+                    attributes,
+                } => (Ok(self.features_declared_by(declared)), attributes),
+                Item::Attributes { set, attributes } => {
+                    (self.feature_set(set, &Scope::default()), attributes)
+                }
+                _ => continue,
+            };
+            let mut seen = FxHashMap::default();
+            for ast::Attribute { name, value } in attributes {
+                if let Some(first) = seen.insert(&name.text, name.span) {
+                    self.declared_twice("the attribute ", name, first);
+                }
+                let (_, values) = given.entry(&name.text).or_insert((name, BTreeMap::new()));
+                let value = self.constant(value, &Scope::default(), "an attribute's value");
+                if let (Ok(features), Ok(value)) = (&features, value) {
+                    values.extend(features.iter().map(|&feature| (feature, value)));
+                }
+            }
+        }
+        for (name, values) in given.into_values() {
+            let Some(attribute) = Attribute::new(Some(name.text.clone()), &values) else {
+                let message = format!("the values of `{}` cannot be added exactly", name.text);
+                let help = "a total may have up to 37 digits: round the values or rescale them";
+                self.report(Diagnostic::error(name.span, message).help(help));
+                continue;
+            };
+            let id = self.model.attributes.push(attribute);
+            self.declare_global(name, Global::Attribute(id));
+        }
+    }
+
+    /// A finite number that is known at compile time. `what` names it in an error.
+    pub(super) fn constant(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+        what: &str,
+    ) -> Checked<f64> {
+        let id = self.number(written, scope, Mode::new(Place::Value))?;
+        let error = |problem| Diagnostic::error(written.span, format!("{what} {problem}"));
+        match self.model.exprs.constant(id) {
+            Some(value) if value.is_finite() => Ok(value),
+            Some(_) => self.fail(error("is not a finite number")),
+            None => self.fail(error("must be known at compile time").help(KNOWN_AT_COMPILE_TIME)),
+        }
+    }
+}
+
+pub const KNOWN_AT_COMPILE_TIME: &str =
+    "use numbers, a `const` or a loop's name here, and no `param`, variable or total";
+
+pub fn element_names(name: &str, length: Option<u32>) -> Vec<String> {
+    match length {
+        None => vec![name.to_owned()],
+        Some(length) => (0..length)
+            .map(|index| format!("{name}[{index}]"))
+            .collect(),
+    }
+}

@@ -1,0 +1,291 @@
+//! Declares features and their trees, and resolves what names them.
+
+use pflan_syntax::ast::{self, Comparison, Declared, ExprKind, GroupKind, Item, Name, Tree};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::source::Span;
+use rustc_hash::FxHashMap;
+
+use super::declarations::{Global, KNOWN_AT_COMPILE_TIME, element_names};
+use super::scope::{Local, Mode, Place, Scope, Value};
+use super::{Checked, Checker, Reported, all};
+use crate::expr::{Atom, Op};
+use crate::ids::{ExprId, FeatureId, Id};
+use crate::limits;
+use crate::model::{Constraint, ConstraintKind, Feature, Site};
+
+/// The features that an expression may name, each with the test for it. Only an index that
+/// depends on the state gives more than one.
+pub type Cases = Vec<(ExprId, FeatureId)>;
+
+impl<'a> Checker<'a> {
+    pub(super) fn declare_features(&mut self, items: &'a [Item]) -> Checked<()> {
+        let declared = all(items.iter().map(|item| match item {
+            Item::Features { declared, .. } => {
+                all(declared.iter().map(|one| self.declare_family(one))).map(drop)
+            }
+            Item::Tree(tree) => self.declare_tree(tree),
+            _ => Ok(()),
+        }));
+        self.declarations.features_are_complete = true;
+        declared.map(drop)
+    }
+
+    pub(super) fn features_declared_by(&self, declared: &[Declared]) -> Vec<FeatureId> {
+        let names = declared.iter().map(|one| &one.name.text);
+        names
+            .filter_map(|name| self.family(name))
+            .flatten()
+            .collect()
+    }
+
+    /// The elements of a feature array, or one feature alone.
+    pub(super) fn family(&self, name: &str) -> Option<impl Iterator<Item = FeatureId> + use<>> {
+        let single = || self.declarations.features.get(name).map(|&id| (id, 1));
+        let family = self.declarations.families.get(name).copied();
+        let (first, length) = family.or_else(single)?;
+        Some((first.0..first.0 + length).map(FeatureId))
+    }
+
+    fn declare_family(&mut self, declared: &'a Declared) -> Checked<()> {
+        let Name { text, span } = &declared.name;
+        let length = self.length(declared)?;
+        let first = FeatureId::new(self.model.features.len());
+        if length.is_some() {
+            self.forbid_second(&declared.name)?;
+        }
+        for text in element_names(text, length) {
+            self.declare_feature(&Name { text, span: *span })?;
+        }
+        if let Some(length) = length {
+            self.declarations.families.insert(text, (first, length));
+        }
+        Ok(())
+    }
+
+    fn forbid_second(&mut self, name: &Name) -> Checked<()> {
+        let Some(mut earlier) = self.family(&name.text) else {
+            return Ok(());
+        };
+        let first = earlier.next().map(|id| self.model.features[id].span);
+        Err(self.declared_twice("the feature ", name, first.unwrap_or(name.span)))
+    }
+
+    fn declare_feature(&mut self, name: &Name) -> Checked<FeatureId> {
+        self.forbid_second(name)?;
+        if self.model.features.len() == limits::ELEMENTS {
+            let message = format!("more than the limit of {} features", limits::ELEMENTS);
+            return self.fail(Diagnostic::error(name.span, message));
+        }
+        let id = self.model.features.push(Feature {
+            name: name.text.clone(),
+            span: name.span,
+            children: Vec::new(),
+            fact: None,
+        });
+        self.declarations.features.insert(name.text.clone(), id);
+        Ok(id)
+    }
+
+    /// Features are numbered in the order in which the text names them.
+    fn declare_tree(&mut self, tree: &'a Tree) -> Checked<()> {
+        let children = tree.groups.iter().flat_map(|group| &group.children);
+        let mut names: Vec<_> = std::iter::once(&tree.root).chain(children).collect();
+        names.sort_by_key(|name| name.span);
+        let ids = all(names.iter().map(|name| self.declare_feature(name)))?;
+        let members: FxHashMap<_, _> = names.iter().map(|name| &name.text).zip(ids).collect();
+
+        let root = members[&tree.root.text];
+        let has_root = self.has(root);
+        let description = format!("the root {} is in every product", tree.root.text);
+        self.add_rule(
+            ConstraintKind::Logical(has_root),
+            tree.root.span,
+            description,
+        );
+        for group in &tree.groups {
+            let Some(&parent) = members.get(&group.parent.text) else {
+                let message = format!("`{}` is not in this tree", group.parent.text);
+                let error = Diagnostic::error(group.parent.span, message)
+                    .help("every parent but the root must be a child in another group");
+                let known = names.iter().map(|name| name.text.as_str());
+                return self.fail(error.suggest(&group.parent.text, known));
+            };
+            let children = group.children.iter().map(|child| members[&child.text]);
+            self.declare_group(group, parent, children.collect());
+        }
+
+        let mut under_root = self.under(root);
+        under_root.sort();
+        let is_loose = |name: &&&Name| under_root.binary_search(&members[&name.text]).is_err();
+        match names.iter().find(is_loose) {
+            Some(name) => {
+                let message = format!("`{}` lies in a cycle, not under the root", name.text);
+                self.fail(Diagnostic::error(name.span, message))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn declare_group(&mut self, group: &ast::Group, parent: FeatureId, children: Vec<FeatureId>) {
+        let has_parent = self.has(parent);
+        let parent_name = &group.parent.text;
+        for (&child, name) in children.iter().zip(&group.children) {
+            let has_child = self.has(child);
+            let (rule, role) = match group.kind {
+                GroupKind::Mandatory => {
+                    let rule = self.model.exprs.build(Op::Iff, &[has_child, has_parent]);
+                    (rule, "a mandatory child")
+                }
+                _ => (self.model.exprs.implies(has_child, has_parent), "a child"),
+            };
+            let description = format!("{} is {role} of {parent_name}", name.text);
+            self.add_rule(ConstraintKind::Logical(rule), name.span, description);
+        }
+        self.model.features[parent].children.extend(&children);
+
+        let (least, most, kind) = match group.kind {
+            GroupKind::Mandatory | GroupKind::Optional => return,
+            GroupKind::Or => (1, children.len(), "`or`".to_owned()),
+            GroupKind::Alternative => (1, 1, "alternative".to_owned()),
+            GroupKind::Cardinality { least, most } => {
+                let most = most.map_or(children.len(), |most| most as usize);
+                (least as usize, most, format!("[{least}..{most}]"))
+            }
+        };
+        let rule = ConstraintKind::Group {
+            parent,
+            children,
+            least,
+            most,
+        };
+        self.add_rule(
+            rule,
+            group.span,
+            format!("the {kind} group of {parent_name}"),
+        );
+    }
+
+    fn add_rule(&mut self, kind: ConstraintKind, span: Span, description: String) {
+        let description = Some(description);
+        let site = self.model.sites.intern(Site { span, description });
+        self.model.constraints.push(Constraint { kind, site });
+    }
+
+    pub(super) fn has(&mut self, feature: FeatureId) -> ExprId {
+        self.model.exprs.leaf(Op::Atom(Atom::Has(feature)))
+    }
+
+    /// The feature and all below it, in no particular order.
+    pub(super) fn under(&self, feature: FeatureId) -> Vec<FeatureId> {
+        let mut found = vec![feature];
+        let mut next = 0;
+        while let Some(&parent) = found.get(next) {
+            found.extend(&self.model.features[parent].children);
+            next += 1;
+        }
+        found
+    }
+
+    /// A feature that is known at compile time.
+    pub(super) fn feature(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+    ) -> Checked<FeatureId> {
+        match self.cases(written, scope, Mode::new(Place::Value))?[..] {
+            [(test, feature)] if self.model.exprs.op(test) == Op::Bool(true) => Ok(feature),
+            _ => {
+                let message = "this index must be known at compile time, and lie in the array";
+                self.fail(Diagnostic::error(written.span, message).help(KNOWN_AT_COMPILE_TIME))
+            }
+        }
+    }
+
+    /// Reads an expression where a feature is wanted, so a feature's name wins over a variable's.
+    pub(super) fn cases(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+        mode: Mode,
+    ) -> Checked<Cases> {
+        let value = match &written.kind {
+            ExprKind::Name(name) => match self.closedness.look_up(scope, name) {
+                Some(Local::Argument(argument, outer)) => {
+                    return self.cases(argument, &outer, mode);
+                }
+                Some(Local::Value(value)) => value,
+                None if self.is_let_and_no_feature(name) => self.value(written, scope, mode)?,
+                None => Value::Text(name.as_str().into(), written.span),
+            },
+            ExprKind::Hyphenated { name, .. } => Value::Text(name.as_str().into(), written.span),
+            ExprKind::Index { array, index } if self.is_family(array) => {
+                return self.element_cases(array, index, scope, mode);
+            }
+            _ => self.value(written, scope, mode)?,
+        };
+        let feature = self.as_feature(value, written.span)?;
+        Ok(vec![(self.model.exprs.bool(true), feature)])
+    }
+
+    fn is_let_and_no_feature(&self, name: &str) -> bool {
+        matches!(self.declarations.global(name), Some(Global::Let(_)))
+            && !self.declarations.features.contains_key(name)
+    }
+
+    pub(super) fn is_family(&self, name: &Name) -> bool {
+        self.declarations.families.contains_key(name.text.as_str())
+    }
+
+    fn element_cases(
+        &mut self,
+        array: &Name,
+        index: &'a ast::Expr,
+        scope: &Scope<'a>,
+        mode: Mode,
+    ) -> Checked<Cases> {
+        let (first, length) = self.declarations.families[array.text.as_str()];
+        let index = self.index(array, length, index, scope, mode)?;
+        if let Some(offset) = self.model.exprs.constant(index) {
+            let feature = FeatureId(first.0 + offset as u32);
+            return Ok(vec![(self.model.exprs.bool(true), feature)]);
+        }
+        self.spend(length as usize, array.span)?;
+        let exprs = &mut self.model.exprs;
+        let cases = (0..length).map(|offset| {
+            let test = exprs.compare_to(Comparison::Equal, index, f64::from(offset));
+            (test, FeatureId(first.0 + offset))
+        });
+        Ok(cases.collect())
+    }
+
+    pub(super) fn as_feature(&mut self, value: Value, span: Span) -> Checked<FeatureId> {
+        match value {
+            Value::Feature(feature) => Ok(feature),
+            Value::Text(name, span) => match self.declarations.features.get(&*name) {
+                Some(&feature) => Ok(feature),
+                None => Err(self.unknown_feature(&name, span)),
+            },
+            Value::Expr(_) => self.fail(Diagnostic::error(
+                span,
+                "expected a feature, found a number",
+            )),
+        }
+    }
+
+    pub(super) fn unknown_feature(&mut self, name: &str, span: Span) -> Reported {
+        if self.reported.contains(&(Some(span), true)) {
+            return Reported;
+        }
+        if self.declarations.families.contains_key(name) {
+            let help =
+                format!("name one element, as in `{name}[0]`, or loop with `any f in {name}`");
+            let message = format!("`{name}` is an array of features");
+            return self.report(Diagnostic::error(span, message).help(help));
+        }
+        let known = self.declarations.features.keys().map(String::as_str);
+        let error = Diagnostic::error(span, format!("unknown feature `{name}`"))
+            .help(format!("declare it with `feature {name};`"))
+            .suggest(name, known);
+        self.report(error)
+    }
+}

@@ -1,0 +1,163 @@
+//! From the syntax tree to the checked model.
+//!
+//! The checker is a partial evaluator. It works out constants, expands every loop, `let` and
+//! process argument, and leaves only what depends on the state. The emitter later rolls repeated
+//! pieces up into data again.
+
+mod calls;
+mod constraints;
+mod declarations;
+mod expression;
+mod features;
+mod names;
+mod operators;
+mod process;
+mod query;
+mod scope;
+mod sets;
+
+use pflan_syntax::ast::{self, Item, Program};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::source::{Sources, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
+use typed_arena::Arena;
+
+use self::constraints::ActionConstraints;
+use self::declarations::Declarations;
+use self::operators::Operators;
+use self::process::Instances;
+use self::scope::{Closedness, Mode};
+use crate::ids::{ExprId, VariableId};
+use crate::limits;
+use crate::model::Model;
+
+/// New values for constants, and new defaults for parameters.
+pub type Overrides = [(String, f64)];
+
+/// An error that is among the diagnostics already.
+#[derive(Clone, Copy, Debug)]
+struct Reported;
+
+type Checked<T> = Result<T, Reported>;
+
+const MOST_DIAGNOSTICS: usize = 100;
+
+struct Checker<'a> {
+    model: Model,
+    overrides: &'a Overrides,
+    declarations: Declarations<'a>,
+    action_constraints: ActionConstraints,
+    instances: Instances<'a>,
+    operators: Operators<'a>,
+    /// The expressions that the texts of `s.rval` stand for.
+    texts: &'a Arena<ast::Expr>,
+    /// Loops and `let`s that read no local name, so that each is expanded once.
+    closed: FxHashMap<(*const ast::Expr, Mode), ExprId>,
+    closedness: Closedness,
+    since: FxHashMap<(ExprId, ExprId), VariableId>,
+    work: usize,
+    diagnostics: Vec<Diagnostic>,
+    /// A loop would otherwise repeat one complaint for each element.
+    reported: FxHashSet<(Option<Span>, bool)>,
+}
+
+/// Gives the model unless there are errors.
+pub fn check(
+    program: &Program,
+    overrides: &Overrides,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Model> {
+    let texts = Arena::new();
+    let mut checker = Checker {
+        model: Model::default(),
+        overrides,
+        declarations: Declarations::default(),
+        action_constraints: ActionConstraints::default(),
+        instances: Instances::default(),
+        operators: Operators::default(),
+        texts: &texts,
+        closed: FxHashMap::default(),
+        closedness: Closedness::default(),
+        since: FxHashMap::default(),
+        work: 0,
+        diagnostics: Vec::new(),
+        reported: FxHashSet::default(),
+    };
+    checker.check_items(&program.items);
+    let failed = checker.has_errors();
+    checker
+        .diagnostics
+        .sort_by_key(|diagnostic| diagnostic.span);
+    diagnostics.append(&mut checker.diagnostics);
+    (!failed).then_some(checker.model)
+}
+
+pub fn missing_init(model: &Model, sources: &Sources) -> Diagnostic {
+    let first = model.processes.values().next();
+    let start = sources.files().next().map(|file| Span::new(file, 0..0));
+    let name = first.map_or("Main", |process| &process.name);
+    Diagnostic::error(
+        first.map(|process| process.span).or(start),
+        "the model has no `init`",
+    )
+    .help(format!(
+        "name the process that starts, as in `init {name};`"
+    ))
+}
+
+impl<'a> Checker<'a> {
+    fn check_items(&mut self, items: &'a [Item]) {
+        self.declare(items);
+        if self.has_errors() {
+            // Everything else would report the missing declarations again.
+            return;
+        }
+        self.check_names(items);
+        self.check_stores(items);
+        self.check_processes(items);
+        self.check_queries(items);
+    }
+
+    fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) -> Reported {
+        let is_new = self
+            .reported
+            .insert((diagnostic.span, diagnostic.is_error()));
+        let has_room = self.diagnostics.len() < MOST_DIAGNOSTICS
+            || (diagnostic.is_error() && !self.has_errors());
+        if (is_new || diagnostic.span.is_none()) && has_room {
+            self.diagnostics.push(diagnostic);
+        }
+        Reported
+    }
+
+    fn fail<T>(&mut self, diagnostic: Diagnostic) -> Checked<T> {
+        Err(self.report(diagnostic))
+    }
+
+    /// Counts `work` against the limit on expansion.
+    fn spend(&mut self, work: usize, span: Span) -> Checked<()> {
+        if self.work > limits::EXPANSION {
+            return Err(Reported);
+        }
+        self.work += work;
+        if self.work <= limits::EXPANSION && !self.model.exprs.is_too_large() {
+            return Ok(());
+        }
+        self.work = usize::MAX;
+        let message = format!(
+            "the model expands to more than the limit of {} pieces",
+            limits::EXPANSION
+        );
+        let help = "nested `choose`, `each` and `sum` multiply their sizes: make a set smaller";
+        self.fail(Diagnostic::error(span, message).help(help))
+    }
+}
+
+/// Checks every item, so that each can report its error, and fails if any did.
+fn all<T>(results: impl Iterator<Item = Checked<T>>) -> Checked<Vec<T>> {
+    results.collect::<Vec<_>>().into_iter().collect()
+}

@@ -1,0 +1,405 @@
+//! Processes: one instance for each list of arguments, with `choose` and `each` expanded.
+
+use pflan_syntax::ast::{self, ActionKind, Item, Name, ProcessKind};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::source::Span;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::declarations::Definition;
+use super::scope::{Local, Mode, Place, Scope, Value};
+use super::{Checked, Checker, Reported, all};
+use crate::expr::Op;
+use crate::ids::{ExprId, PrefixId, ProcessId, SiteId, TermId};
+use crate::limits;
+use crate::model::{Action, Prefix, Process, Terms, Update};
+
+#[derive(Default)]
+pub struct Instances<'a> {
+    ids: FxHashMap<(&'a str, Vec<Value>), ProcessId>,
+    unexpanded: Vec<(ProcessId, &'a ast::Process, Scope<'a>)>,
+    /// The ordinary actions that any process names, even one that never runs.
+    pub action_names: FxHashSet<String>,
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn check_processes(&mut self, items: &'a [Item]) {
+        let top = Scope::default();
+        for item in items {
+            match (item, self.model.init) {
+                (Item::Init(written), None) => {
+                    let term = self.term(written, &top).unwrap_or(Terms::NIL);
+                    self.model.init = Some((term, written.span));
+                }
+                (Item::Init(written), Some((_, first))) => {
+                    let error = Diagnostic::error(written.span, "a second `init`")
+                        .related(first, "the first")
+                        .help("to start both, write `init P || Q;`");
+                    self.report(error);
+                }
+                // One that never runs is checked all the same.
+                (
+                    Item::Process {
+                        name, parameters, ..
+                    },
+                    _,
+                ) if parameters.is_empty() => {
+                    let _ = self.instance(name, &[], name.span, &top);
+                }
+                _ => {}
+            }
+        }
+        while let Some((id, body, scope)) = self.instances.unexpanded.pop() {
+            self.model.processes[id].body = self.term(body, &scope).unwrap_or(Terms::NIL);
+        }
+    }
+
+    fn term(&mut self, written: &'a ast::Process, scope: &Scope<'a>) -> Checked<TermId> {
+        self.spend(1, written.span)?;
+        Ok(match &written.kind {
+            ProcessKind::Nil => Terms::NIL,
+            ProcessKind::Call { name, arguments } => {
+                let process = self.instance(name, arguments, written.span, scope)?;
+                self.model.terms.call(process)
+            }
+            ProcessKind::Prefix(prefix, then) => self.prefixed(prefix, then, scope)?,
+            ProcessKind::Choice(options) => {
+                let options = self.terms(options, scope)?;
+                self.model.terms.choice(options)
+            }
+            ProcessKind::Sequence(parts) => {
+                let parts = self.terms(parts, scope)?.into_iter();
+                let terms = &mut self.model.terms;
+                parts.rfold(Terms::NIL, |then, first| terms.sequence(first, then))
+            }
+            ProcessKind::Parallel(parts) => {
+                let parts = self.terms(parts, scope)?.into_iter();
+                self.model.terms.parallel(parts.map(|part| (part, 1)))
+            }
+            ProcessKind::Choose(binder, body) => {
+                let options = self.expansions(binder, body, scope)?;
+                self.model.terms.choice(options)
+            }
+            ProcessKind::Each(binder, body) => {
+                let parts = self.expansions(binder, body, scope)?.into_iter();
+                self.model.terms.parallel(parts.map(|part| (part, 1)))
+            }
+        })
+    }
+
+    fn terms(&mut self, written: &'a [ast::Process], scope: &Scope<'a>) -> Checked<Vec<TermId>> {
+        all(written.iter().map(|part| self.term(part, scope)))
+    }
+
+    fn expansions(
+        &mut self,
+        binder: &'a ast::Binder,
+        body: &'a ast::Process,
+        scope: &Scope<'a>,
+    ) -> Checked<Vec<TermId>> {
+        let scopes = self.scopes(binder, scope)?;
+        scopes.iter().map(|scope| self.term(body, scope)).collect()
+    }
+
+    fn instance(
+        &mut self,
+        name: &Name,
+        written: &'a [ast::Expr],
+        span: Span,
+        scope: &Scope<'a>,
+    ) -> Checked<ProcessId> {
+        let Definition {
+            name,
+            parameters,
+            body,
+        } = self.process_named(name, written.len(), span)?;
+        let arguments = all(written.iter().map(|one| self.element(one, scope)))?;
+        let key = (name.text.as_str(), arguments);
+        if let Some(&id) = self.instances.ids.get(&key) {
+            return Ok(id);
+        }
+        if self.model.processes.len() == limits::PROCESSES {
+            let message = format!(
+                "`{}` is called with more than the limit of {} different arguments",
+                name.text,
+                limits::PROCESSES
+            );
+            let help = "arguments are expanded at compile time: end the recursion with a guard on \
+                        them, or count in a `var`";
+            return self.fail(Diagnostic::error(span, message).help(help));
+        }
+        let mut inner = Scope::default();
+        for (parameter, argument) in parameters.iter().zip(&key.1) {
+            inner = self.bind(&inner, parameter, argument.clone());
+        }
+        let described: Vec<_> = key.1.iter().map(|value| self.describe(value)).collect();
+        let id = self.model.processes.push(Process {
+            name: match described[..] {
+                [] => name.text.clone(),
+                _ => format!("{}({})", name.text, described.join(", ")),
+            },
+            span: name.span,
+            body: Terms::NIL,
+        });
+        self.instances.ids.insert(key, id);
+        self.instances.unexpanded.push((id, body, inner));
+        Ok(id)
+    }
+
+    pub(super) fn process_named(
+        &mut self,
+        name: &Name,
+        arguments: usize,
+        span: Span,
+    ) -> Checked<Definition<'a, ast::Process>> {
+        let text = name.text.as_str();
+        let Some(&definition) = self.declarations.processes.get(text) else {
+            let error = Diagnostic::error(name.span, format!("unknown process `{text}`"))
+                .help(format!("define it with `process {text} = ..;`"))
+                .suggest(text, self.declarations.processes.keys().copied());
+            return self.fail(error);
+        };
+        self.expect_arguments(text, definition.parameters.len(), arguments, span)?;
+        Ok(definition)
+    }
+
+    fn prefixed(
+        &mut self,
+        written: &'a ast::Prefix,
+        then: &'a ast::Process,
+        scope: &Scope<'a>,
+    ) -> Checked<TermId> {
+        let guard = written.guard.as_ref();
+        let guard = guard
+            .map(|guard| self.condition(guard, scope, Place::Guard))
+            .transpose();
+        let is_never = |guard| self.model.exprs.op(guard) == Op::Bool(false);
+        if let Ok(Some(guard)) = guard
+            && is_never(guard.0)
+        {
+            // What follows may lie out of range or recurse for ever. The prefix itself stays, as
+            // a blocked process has not finished.
+            let prefix = self.blocked_prefix(written, guard, scope);
+            return Ok(self.model.terms.prefix(prefix, Terms::NIL));
+        }
+        let prefixes = guard.and_then(|guard| self.prefixes(written, guard, scope));
+        let then = self.term(then, scope)?;
+        let terms = &mut self.model.terms;
+        let options = prefixes?
+            .into_iter()
+            .map(|prefix| terms.prefix(prefix, then));
+        let options = options.collect();
+        Ok(terms.choice(options))
+    }
+
+    fn blocked_prefix(
+        &mut self,
+        written: &'a ast::Prefix,
+        guard: (ExprId, SiteId),
+        scope: &Scope<'a>,
+    ) -> PrefixId {
+        let action = match &written.action.kind {
+            ActionKind::Named { name, .. } => {
+                let name = self.action_name(name, scope);
+                self.instances.action_names.insert(name.clone());
+                Action::Named { name, index: None }
+            }
+            _ => Action::Ask,
+        };
+        let prefix = Prefix {
+            span: written.span,
+            action: self.model.actions.intern(action),
+            guard: Some(guard),
+            action_constraints: Vec::new(),
+            ask: None,
+            rate: (self.model.exprs.number(1.0), guard.1),
+            updates: Vec::new(),
+        };
+        self.model.prefixes.intern(prefix)
+    }
+
+    /// One prefix for each action that the text may mean.
+    fn prefixes(
+        &mut self,
+        written: &'a ast::Prefix,
+        guard: Option<(ExprId, SiteId)>,
+        scope: &Scope<'a>,
+    ) -> Checked<Vec<PrefixId>> {
+        let actions = self.actions(&written.action, scope);
+        let ask = match &written.action.kind {
+            ActionKind::Ask(asked) => self.condition(asked, scope, Place::Ask).map(Some),
+            _ => Ok(None),
+        };
+        let rate = self.rate(&written.rate, scope);
+        let updates = self.updates(&written.updates, scope)?;
+        let (ask, rate) = (ask?, rate?);
+
+        let mut prefixes = Vec::new();
+        for (is_meant, action) in actions? {
+            let guard = match guard {
+                _ if self.model.exprs.op(is_meant) == Op::Bool(true) => guard,
+                Some((guard, site)) => Some((self.model.exprs.and(&[guard, is_meant]), site)),
+                None => Some((is_meant, self.model.site(written.action.span))),
+            };
+            if let Action::Named { name, .. } = &action {
+                self.instances.action_names.insert(name.clone());
+            }
+            let prefix = Prefix {
+                span: written.span,
+                action_constraints: self.action_constraints.on(&action),
+                action: self.model.actions.intern(action),
+                guard,
+                ask,
+                rate,
+                updates: updates.clone(),
+            };
+            prefixes.push(self.model.prefixes.intern(prefix));
+        }
+        Ok(prefixes)
+    }
+
+    fn condition(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+        place: Place,
+    ) -> Checked<(ExprId, SiteId)> {
+        let formula = self.proposition(written, scope, Mode::new(place))?;
+        let entailed = self.model.exprs.build(Op::Entails, &[formula]);
+        Ok((entailed, self.model.site(written.span)))
+    }
+
+    fn rate(&mut self, written: &'a ast::Expr, scope: &Scope<'a>) -> Checked<(ExprId, SiteId)> {
+        let rate = self.number(written, scope, Mode::new(Place::Value))?;
+        match self.model.exprs.constant(rate) {
+            Some(value) if value < 0.0 => {
+                let error =
+                    Diagnostic::error(written.span, format!("the rate {value} is negative"));
+                self.fail(error.help("a rate is a weight: 0 disables the prefix"))
+            }
+            _ => Ok((rate, self.model.site(written.span))),
+        }
+    }
+
+    fn updates(&mut self, written: &'a [ast::Update], scope: &Scope<'a>) -> Checked<Vec<Update>> {
+        let mode = Mode::new(Place::Value);
+        let mut updates = Vec::<Update>::new();
+        let mut earlier = FxHashMap::default();
+        for update in written {
+            let scopes = match &update.binder {
+                Some(binder) => self.scopes(binder, scope)?,
+                None => vec![scope.clone()],
+            };
+            let site = self.model.site(update.span);
+            for scope in &scopes {
+                let target = self.variable(&update.variable, update.index.as_ref(), scope, mode);
+                let (target, value) = (target?, self.number(&update.value, scope, mode)?);
+                match earlier.insert(target, (value, update.span)) {
+                    None => updates.push(Update {
+                        target,
+                        value,
+                        site,
+                    }),
+                    Some((same, _)) if same == value => {}
+                    Some((_, first)) => return Err(self.updated_twice(update, first)),
+                }
+            }
+        }
+        Ok(updates)
+    }
+
+    fn updated_twice(&mut self, update: &ast::Update, first: Span) -> Reported {
+        let message = format!("this prefix gives `{}` two values", update.variable.text);
+        let error = Diagnostic::error(update.span, message)
+            .related(first, "the other value")
+            .help("updates happen together and all read the old state: keep one");
+        self.report(error)
+    }
+
+    /// The actions that the text may mean, each with the test for it.
+    pub(super) fn actions(
+        &mut self,
+        written: &'a ast::Action,
+        scope: &Scope<'a>,
+    ) -> Checked<Vec<(ExprId, Action)>> {
+        let mode = Mode::new(Place::Value);
+        let always = self.model.exprs.bool(true);
+        let (feature, make): (_, fn(_) -> _) = match &written.kind {
+            ActionKind::Ask(_) => return Ok(vec![(always, Action::Ask)]),
+            ActionKind::Named { name, index } => {
+                let index = index.as_ref().map(|index| self.element(index, scope));
+                let index = index.transpose()?.map(|index| self.describe(&index));
+                return Ok(vec![(
+                    always,
+                    named_action(self.action_name(name, scope), index),
+                )]);
+            }
+            ActionKind::Replace(old, new) => {
+                let (olds, news) = (self.cases(old, scope, mode), self.cases(new, scope, mode));
+                let (olds, news) = (olds?, news?);
+                self.spend(olds.len() * news.len(), written.span)?;
+                let pairs = olds
+                    .iter()
+                    .flat_map(|old| news.iter().map(move |new| (old, new)));
+                let exprs = &mut self.model.exprs;
+                let actions = pairs
+                    .map(|(old, new)| (exprs.and(&[old.0, new.0]), Action::Replace(old.1, new.1)));
+                return Ok(actions.collect());
+            }
+            ActionKind::Install(feature) => (feature, Action::Install),
+            ActionKind::Uninstall(feature) => (feature, Action::Uninstall),
+        };
+        let cases = self.cases(feature, scope, mode)?.into_iter();
+        Ok(cases
+            .map(|(is_meant, feature)| (is_meant, make(feature)))
+            .collect())
+    }
+
+    /// The action in `do(..)`.
+    pub(super) fn action_pattern(
+        &mut self,
+        written: &'a ast::Action,
+        scope: &Scope<'a>,
+    ) -> Checked<Action> {
+        let problem = match &self.actions(written, scope)?[..] {
+            [(_, Action::Ask)] => "`ask` is no action that `do` can name",
+            [(test, action)] if self.model.exprs.op(*test) == Op::Bool(true) => {
+                return Ok(action.clone());
+            }
+            _ => "in `do`, an index must be known at compile time and lie in the array",
+        };
+        self.fail(Diagnostic::error(written.span, problem))
+    }
+
+    /// A name that is bound to a feature is the action of that feature's name.
+    fn action_name(&mut self, name: &Name, scope: &Scope<'a>) -> String {
+        let bound = match self.closedness.look_up(scope, &name.text) {
+            Some(Local::Value(value)) => Some(value),
+            Some(Local::Argument(argument, outer)) => match &argument.kind {
+                ast::ExprKind::Name(text) => {
+                    let (text, span) = (text.clone(), argument.span);
+                    return self.action_name(&Name { text, span }, &outer);
+                }
+                _ => self.value(argument, &outer, Mode::new(Place::Value)).ok(),
+            },
+            None => None,
+        };
+        match bound {
+            Some(value @ (Value::Feature(_) | Value::Text(..))) => self.describe(&value),
+            _ => name.text.clone(),
+        }
+    }
+}
+
+/// The action of the feature `sensor[2]` is the action `sensor` with the index 2.
+fn named_action(name: String, index: Option<String>) -> Action {
+    let element = name
+        .strip_suffix(']')
+        .and_then(|rest| rest.rsplit_once('['));
+    match (element, index) {
+        (Some((array, element)), None) => Action::Named {
+            name: array.to_owned(),
+            index: Some(element.to_owned()),
+        },
+        (_, index) => Action::Named { name, index },
+    }
+}

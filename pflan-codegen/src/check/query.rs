@@ -1,0 +1,405 @@
+//! Queries: their loops, their short forms, and the expressions that only they may use.
+
+use pflan_manifest::{Binding, Relation};
+use pflan_syntax::ast::{self, Comparison, Item, Loop, Measure, Moment};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::parse;
+use pflan_syntax::source::Span;
+
+use super::scope::{Mode, Place, Scope, Value};
+use super::{Checked, Checker, all};
+use crate::expr::{Function, Op};
+use crate::ids::ExprId;
+use crate::model::{Action, History, Monitor, Query, Reading, Variable, Watch};
+use crate::{limits, monitor};
+
+pub const QUERY: Mode = Mode::new(Place::Query);
+
+/// A group's bits are observed as one float.
+const MOST_BY_FEATURES: usize = 52;
+
+/// One value for each loop variable.
+#[derive(Clone, Default)]
+struct Point<'a> {
+    scope: Scope<'a>,
+    at: Vec<(String, Binding)>,
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn check_queries(&mut self, items: &'a [Item]) {
+        let blocks = items.iter().filter_map(|item| match item {
+            Item::Queries(queries) => Some(&queries.evals),
+            _ => None,
+        });
+        let mut written = 0;
+        for eval in blocks.flatten() {
+            let points = self.points(eval).unwrap_or_default();
+            for query in &eval.queries {
+                let _ = points
+                    .iter()
+                    .try_for_each(|point| self.query(query, written, point));
+                written += 1;
+            }
+        }
+        self.expand_operators();
+    }
+
+    fn points(&mut self, eval: &'a ast::Eval) -> Checked<Vec<Point<'a>>> {
+        let mut points = vec![Point::default()];
+        for each in &eval.loops {
+            let mut inner = Vec::new();
+            for point in &points {
+                let (name, values) = match each {
+                    Loop::For(binder) => (&binder.name, self.set(&binder.set, &point.scope)?),
+                    Loop::Parametric {
+                        name,
+                        first,
+                        step,
+                        last,
+                    } => (name, self.progression([first, step, last], &point.scope)?),
+                };
+                let count = (inner.len() + values.len()) * eval.queries.len();
+                self.limit_queries(count, name.span)?;
+                for value in values {
+                    let binding = match value {
+                        Value::Expr(id) => {
+                            Binding::Number(self.model.exprs.constant(id).unwrap_or(0.0))
+                        }
+                        _ => Binding::Feature(self.describe(&value)),
+                    };
+                    inner.push(Point {
+                        scope: self.bind(&point.scope, name, value),
+                        at: [&point.at[..], &[(name.text.clone(), binding)]].concat(),
+                    });
+                }
+            }
+            points = inner;
+        }
+        if let ([], [query, ..]) = (&points[..], &eval.queries[..]) {
+            self.report(Diagnostic::warning(
+                query.span,
+                "this query's set is empty, so it has no answers",
+            ));
+        }
+        Ok(points)
+    }
+
+    fn limit_queries(&mut self, more: usize, span: Span) -> Checked<()> {
+        if more.saturating_add(self.model.queries.len()) <= limits::QUERIES {
+            return Ok(());
+        }
+        let message = format!("more than the limit of {} queries", limits::QUERIES);
+        self.fail(Diagnostic::error(span, message))
+    }
+
+    /// The points of `parametric`, worked out in decimal so that `0.1, 0.1, 0.3` ends at 0.3.
+    fn progression(
+        &mut self,
+        written: [&'a ast::Expr; 3],
+        scope: &Scope<'a>,
+    ) -> Checked<Vec<Value>> {
+        let [first, step, last] = written.map(|one| self.constant(one, scope, "a range"));
+        let (first, step, last) = (first?, step?, last?);
+        let span = written[0].span.to(written[2].span);
+        let steps = ((last - first) / step + 1e-9).floor();
+        if step == 0.0 || steps < 0.0 {
+            let message = format!("steps of {step} never lead from {first} to {last}");
+            return self
+                .fail(Diagnostic::error(span, message).help("the order is first, step, last"));
+        }
+        self.limit_queries((steps as usize).saturating_add(1), span)?;
+        let places = |value: f64| value.to_string().split('.').nth(1).map_or(0, str::len);
+        let places = places(first).max(places(step));
+        let values = (0..=steps as usize).map(|index| {
+            let value = first + index as f64 * step;
+            let value = format!("{value:.places$}").parse().unwrap_or(value);
+            Value::Expr(self.model.exprs.number(value + 0.0))
+        });
+        Ok(values.collect())
+    }
+
+    fn query(&mut self, query: &'a ast::Query, written: usize, point: &Point<'a>) -> Checked<()> {
+        let scope = &point.scope;
+        let monitor = self.measure(&query.measure, !query.by.is_empty(), scope);
+        let by = all(query.by.iter().map(|feature| self.feature(feature, scope)))?;
+        if by.len() > MOST_BY_FEATURES {
+            let message = format!("`by` takes at most {MOST_BY_FEATURES} features");
+            return self.fail(Diagnostic::error(query.span, message));
+        }
+        if let Some(again) = (0..by.len()).find(|&index| by[..index].contains(&by[index])) {
+            return self.fail(Diagnostic::error(
+                query.by[again].span,
+                "this feature is named twice",
+            ));
+        }
+        let threshold = query.threshold.as_ref();
+        let threshold =
+            threshold.map(|(comparison, bound)| self.threshold(*comparison, bound, scope));
+        let delta = query.delta.as_ref().map(|delta| self.delta(delta, scope));
+        self.model.queries.push(Query {
+            text: query.text.clone(),
+            span: query.span,
+            written,
+            at: point.at.clone(),
+            threshold: threshold.transpose()?,
+            by,
+            delta: delta.transpose()?,
+            monitor: monitor?,
+        });
+        Ok(())
+    }
+
+    fn threshold(
+        &mut self,
+        comparison: Comparison,
+        bound: &'a ast::Expr,
+        scope: &Scope<'a>,
+    ) -> Checked<(Relation, ExprId)> {
+        let relation = match comparison {
+            Comparison::Greater => Relation::Above,
+            Comparison::GreaterOrEqual => Relation::AtLeast,
+            Comparison::Less => Relation::Below,
+            Comparison::LessOrEqual => Relation::AtMost,
+            Comparison::Equal | Comparison::NotEqual => {
+                let message = "sampling cannot show that two values are equal: use `<` or `>`";
+                return self.fail(Diagnostic::error(bound.span, message));
+            }
+        };
+        Ok((
+            relation,
+            self.amount(bound, scope, "a threshold", "finite", f64::is_finite)?,
+        ))
+    }
+
+    fn delta(&mut self, written: &'a ast::Expr, scope: &Scope<'a>) -> Checked<ExprId> {
+        let is_valid = |width: f64| width.is_finite() && width > 0.0;
+        self.amount(written, scope, "a delta", "above 0", is_valid)
+    }
+
+    /// A number that depends on parameters at most. The runtime checks those that do.
+    fn amount(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+        what: &str,
+        valid: &str,
+        is_valid: impl Fn(f64) -> bool,
+    ) -> Checked<ExprId> {
+        let id = self.number(written, scope, QUERY)?;
+        let message = match self.model.exprs.constant(id) {
+            Some(value) if !is_valid(value) => {
+                format!("{what} must be {valid}, but this is {value}")
+            }
+            None if !self.model.exprs.is_static(id) => format!("{what} cannot depend on the state"),
+            _ => return Ok(id),
+        };
+        self.fail(Diagnostic::error(written.span, message))
+    }
+
+    fn measure(
+        &mut self,
+        measure: &'a Measure,
+        is_grouped: bool,
+        scope: &Scope<'a>,
+    ) -> Checked<Monitor> {
+        let (condition, value, otherwise, bound) = match measure {
+            Measure::Path(path) => return self.path_monitor(path, is_grouped, scope),
+            Measure::Value {
+                total,
+                value,
+                moment,
+            } => return self.value_monitor(*total, value, moment, is_grouped, scope),
+            Measure::Either {
+                word,
+                if_declared,
+                otherwise,
+            } => {
+                let is_declared = self.declarations.global(&word.text).is_some()
+                    || self.closedness.look_up(scope, &word.text).is_some()
+                    || self.declarations.operators.contains_key(word.text.as_str());
+                return self.measure(
+                    if is_declared { if_declared } else { otherwise },
+                    is_grouped,
+                    scope,
+                );
+            }
+            Measure::Eventually { bound, goal } => (
+                self.proposition(goal, scope, QUERY)?,
+                self.model.exprs.bool(true),
+                0.0,
+                bound,
+            ),
+            Measure::Always { bound, holds } => {
+                let holds = self.proposition(holds, scope, QUERY)?;
+                (
+                    self.model.exprs.not(holds),
+                    self.model.exprs.bool(false),
+                    1.0,
+                    bound,
+                )
+            }
+            Measure::Until { holds, bound, goal } => {
+                let [holds, goal] = [holds, goal].map(|side| self.proposition(side, scope, QUERY));
+                let fails = self.model.exprs.not(holds?);
+                (self.model.exprs.or(&[goal?, fails]), goal?, 0.0, bound)
+            }
+        };
+        let is_valid = |steps: f64| steps.is_finite() && steps >= 0.0;
+        let bound = bound
+            .as_ref()
+            .map(|bound| self.amount(bound, scope, "a bound", "0 or more", is_valid));
+        let deadline = bound.transpose()?;
+        let otherwise = Some(otherwise);
+        Ok(Monitor::Read {
+            watch: Some(Watch {
+                condition,
+                otherwise,
+            }),
+            deadline: deadline.map(|bound| self.model.exprs.call(Function::Floor, &[bound])),
+            reading: Reading::Value(value),
+        })
+    }
+
+    fn value_monitor(
+        &mut self,
+        total: bool,
+        value: &'a ast::Expr,
+        moment: &'a Moment,
+        is_grouped: bool,
+        scope: &Scope<'a>,
+    ) -> Checked<Monitor> {
+        let value = self.number(value, scope, QUERY);
+        let reading = value.map(if total {
+            Reading::Total
+        } else {
+            Reading::Value
+        });
+        match moment {
+            Moment::At(step) => {
+                let is_valid = |step: f64| step.fract() == 0.0 && step >= 0.0;
+                let step = self.amount(step, scope, "a step", "a whole number from 0", is_valid)?;
+                Ok(monitor::at(&mut self.model.exprs, step, reading?))
+            }
+            Moment::When(condition) => {
+                let condition = self.proposition(condition, scope, QUERY)?;
+                Ok(monitor::when(
+                    &mut self.model.exprs,
+                    condition,
+                    reading?,
+                    is_grouped,
+                ))
+            }
+        }
+    }
+
+    pub(super) fn rval(
+        &mut self,
+        what: &'a ast::Expr,
+        span: Span,
+        scope: &Scope<'a>,
+        mode: Mode,
+    ) -> Checked<ExprId> {
+        self.in_query((), "s.rval", span, mode)?;
+        let feature = match self.value(what, scope, mode)? {
+            Value::Feature(feature) => feature,
+            Value::Text(text, span) => match self.declarations.features.get(text.trim()) {
+                Some(&feature) => feature,
+                None => {
+                    let parsed =
+                        parse::observation(&text, span).or_else(|error| self.fail(error))?;
+                    let mode = Mode::new(Place::Observation);
+                    return self.number(self.texts.alloc(parsed), &scope.without_locals(), mode);
+                }
+            },
+            Value::Expr(_) => {
+                let error = Diagnostic::error(what.span, "observations have no numbers here");
+                return self.fail(error.help("name one with a string, as in `s.rval(\"steps\")`"));
+            }
+        };
+        Ok(self.model.exprs.leaf(Op::Installed(feature)))
+    }
+
+    pub(super) fn last_action(
+        &mut self,
+        written: &'a ast::Action,
+        span: Span,
+        scope: &Scope<'a>,
+        mode: Mode,
+    ) -> Checked<ExprId> {
+        if !mode.is_query() {
+            let message = "outside a query, `do` can only open a constraint, as in `do(A) -> K`";
+            return self.fail(Diagnostic::error(span, message));
+        }
+        let pattern = self.action_pattern(written, scope)?;
+        let mut matching = Vec::from_iter(self.model.actions.find(&pattern));
+        if let Action::Named { name, index } = &pattern {
+            let known = &self.instances.action_names;
+            let is_sibling = |action: &Action| matches!(action, Action::Named { name: other, .. } if other == name);
+            let siblings = self
+                .model
+                .actions
+                .iter()
+                .filter(|(_, action)| is_sibling(action));
+            if index.is_none() {
+                matching = siblings.map(|(id, _)| id).collect();
+            }
+            // An index that a loop gives may be one that a guard has ruled out.
+            let is_unused_index = matching.is_empty() && index.is_some() && scope.is_empty();
+            if (!known.contains(name) || is_unused_index) && !self.has_errors() {
+                let index = index
+                    .as_ref()
+                    .map_or(String::new(), |index| format!("[{index}]"));
+                let message = format!("no process has the action `{name}{index}`");
+                let error = Diagnostic::error(written.span, message);
+                let error = error.suggest(name, known.iter().map(String::as_str));
+                return self.fail(error);
+            }
+        }
+        let exprs = &mut self.model.exprs;
+        let tests: Vec<_> = matching
+            .iter()
+            .map(|&id| exprs.leaf(Op::LastAction(id)))
+            .collect();
+        Ok(exprs.or(&tests))
+    }
+
+    /// `A since B` needs one bit of memory: whether it held in the state before.
+    pub(super) fn since(
+        &mut self,
+        holds: &'a ast::Expr,
+        start: &'a ast::Expr,
+        span: Span,
+        scope: &Scope<'a>,
+        mode: Mode,
+    ) -> Checked<ExprId> {
+        self.in_query((), "since", span, mode)?;
+        let [holds, start] = [holds, start].map(|side| self.number(side, scope, mode));
+        let (holds, start) = (holds?, start?);
+        let model = &mut self.model;
+        let is_argument = |&id: &ExprId| matches!(model.exprs.op(id), Op::Argument(_));
+        if model
+            .exprs
+            .pieces_of([holds, start])
+            .iter()
+            .any(is_argument)
+        {
+            let message = "`since` cannot read an operator's argument that changes during the run";
+            return self.fail(Diagnostic::error(span, message));
+        }
+        let variable = *self.since.entry((holds, start)).or_insert_with(|| {
+            let (name, initial) = ("since".to_owned(), 0.0);
+            let variable = model.variables.push(Variable {
+                name,
+                span,
+                initial,
+            });
+            let before = model.exprs.leaf(Op::Variable(variable));
+            let lasts = model.exprs.and(&[before, holds]);
+            let update = model.exprs.or(&[start, lasts]);
+            model.history.push(History { variable, update });
+            variable
+        });
+        let memory = model.exprs.leaf(Op::Variable(variable));
+        Ok(model.exprs.truth(memory))
+    }
+}

@@ -1,0 +1,147 @@
+//! Expressions with every name resolved and every loop expanded.
+//!
+//! Equal expressions share one id, so comparing ids compares expressions.
+
+mod build;
+mod op;
+mod rewrite;
+
+pub use build::mirrored;
+pub use op::{Atom, Function, Number, Op, Total};
+pub use rewrite::Rewriter;
+
+use crate::ids::{ExprId, Id, IdVec, Interner, VariableId};
+use crate::limits;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Node {
+    pub op: Op,
+    pub operands: Box<[ExprId]>,
+}
+
+/// What holds of an expression as a whole.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    /// Its value is a truth value.
+    pub is_truth: bool,
+    /// It holds `has` or `in` outside any `entails`.
+    pub is_logical: bool,
+    pub reads_state: bool,
+    pub reads_steps: bool,
+    pub may_fault: bool,
+    pub asks_solver: bool,
+    /// Its pieces, counting a shared one each time that it is used.
+    pub size: u32,
+    pub depth: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Exprs {
+    nodes: Interner<ExprId, Node>,
+    traits: IdVec<ExprId, Traits>,
+    pieces: usize,
+}
+
+impl Exprs {
+    pub fn op(&self, id: ExprId) -> Op {
+        self.nodes[id].op
+    }
+
+    pub fn operands(&self, id: ExprId) -> &[ExprId] {
+        &self.nodes[id].operands
+    }
+
+    pub fn traits(&self, id: ExprId) -> Traits {
+        self.traits[id]
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn is_too_large(&self) -> bool {
+        self.pieces > limits::EXPRESSION_PIECES
+    }
+
+    pub fn constant(&self, id: ExprId) -> Option<f64> {
+        match self.op(id) {
+            Op::Number(number) => Some(number.get()),
+            Op::Bool(truth) => Some(f64::from(truth)),
+            _ => None,
+        }
+    }
+
+    /// Whether it depends on nothing but parameters.
+    pub fn is_static(&self, id: ExprId) -> bool {
+        let traits = self.traits(id);
+        !(traits.reads_state || traits.reads_steps)
+    }
+
+    /// The operands of an `and`, or else the expression alone.
+    pub fn conjuncts(&self, id: ExprId) -> Vec<ExprId> {
+        match self.op(id) {
+            Op::And => self.operands(id).to_vec(),
+            Op::Bool(true) => Vec::new(),
+            _ => vec![id],
+        }
+    }
+
+    /// The variables that a variable or an element may be. Other expressions give none.
+    pub fn variables_of(&self, id: ExprId) -> impl Iterator<Item = VariableId> + use<> {
+        let numbers = match self.op(id) {
+            Op::Variable(variable) => variable.0..variable.0 + 1,
+            Op::Element { first, length } => first.0..first.0 + length,
+            _ => 0..0,
+        };
+        numbers.map(VariableId)
+    }
+
+    /// Each distinct piece of `roots`, once.
+    pub fn pieces_of(&self, roots: impl IntoIterator<Item = ExprId>) -> Vec<ExprId> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        let mut pieces: Vec<_> = roots.into_iter().filter(|&id| seen.insert(id)).collect();
+        let mut next = 0;
+        while let Some(&id) = pieces.get(next) {
+            let operands = self.operands(id).iter();
+            pieces.extend(operands.filter(|&&operand| seen.insert(operand)));
+            next += 1;
+        }
+        pieces
+    }
+
+    fn intern(&mut self, op: Op, operands: &[ExprId]) -> ExprId {
+        let id = self.nodes.intern(Node {
+            op,
+            operands: operands.into(),
+        });
+        if id.index() == self.traits.len() {
+            self.pieces += 1 + operands.len();
+            self.traits.push(self.traits_of(op, operands));
+        }
+        id
+    }
+
+    fn traits_of(&self, op: Op, operands: &[ExprId]) -> Traits {
+        let mut traits = Traits {
+            is_truth: op.gives_truth(),
+            is_logical: matches!(op, Op::Atom(_)),
+            reads_state: op.reads_state(),
+            reads_steps: op == Op::Steps,
+            may_fault: matches!(op, Op::Index { .. } | Op::Finite(_) | Op::Rate(_)),
+            asks_solver: matches!(op, Op::Satisfiable { .. }),
+            size: 1,
+            depth: 1,
+        };
+        for &operand in operands {
+            let inner = self.traits[operand];
+            traits.is_logical |= inner.is_logical && op != Op::Entails;
+            traits.reads_state |= inner.reads_state;
+            traits.reads_steps |= inner.reads_steps;
+            traits.may_fault |= inner.may_fault;
+            traits.asks_solver |= inner.asks_solver;
+            traits.size = traits.size.saturating_add(inner.size);
+            traits.depth = traits.depth.max(inner.depth + 1);
+        }
+        traits
+    }
+}

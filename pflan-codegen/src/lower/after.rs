@@ -1,0 +1,193 @@
+//! The constraints on the state after a move, written as tests on the state before it.
+//!
+//! The state before is consistent, so only constraints that read what the move changes matter.
+
+use std::collections::BTreeSet;
+
+use pflan_syntax::ast::Comparison;
+use rustc_hash::FxHashMap;
+
+use super::{Condition, Reason};
+use crate::expr::{Exprs, Op, Rewriter, Total};
+use crate::ids::{AttributeId, ExprId, FeatureId, IdVec, SiteId, VariableId};
+use crate::model::{Action, Attribute, ConstraintKind, Model, Update};
+use crate::store::{Change, Store};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Input {
+    Feature(FeatureId),
+    Attribute(AttributeId),
+    Variable(VariableId),
+}
+
+pub struct Constraints {
+    /// Each conjunct of an invariant with its site, and each test in the store's rules without.
+    tests: Vec<(ExprId, Option<SiteId>)>,
+    readers: FxHashMap<Input, Vec<usize>>,
+}
+
+impl Constraints {
+    pub fn new(model: &Model, store: &Store) -> Self {
+        let exprs = &model.exprs;
+        let mut tests = Vec::new();
+        for constraint in &model.constraints {
+            if let ConstraintKind::Invariant(formula) = constraint.kind {
+                let conjuncts = exprs.conjuncts(formula).into_iter();
+                tests.extend(conjuncts.map(|test| (test, Some(constraint.site))));
+            }
+        }
+        tests.extend(store.tests().into_iter().map(|(test, _)| (test, None)));
+
+        let mut readers = FxHashMap::<_, Vec<_>>::default();
+        for (index, &(test, _)) in tests.iter().enumerate() {
+            let mut reads = |input| readers.entry(input).or_default().push(index);
+            for piece in exprs.pieces_of([test]) {
+                match exprs.op(piece) {
+                    Op::Installed(feature) => reads(Input::Feature(feature)),
+                    Op::Total(total) => reads(Input::Attribute(total.attribute)),
+                    _ => exprs
+                        .variables_of(piece)
+                        .map(Input::Variable)
+                        .for_each(&mut reads),
+                }
+            }
+        }
+        Constraints { tests, readers }
+    }
+
+    pub fn after(
+        &self,
+        model: &mut Model,
+        store: &mut Store,
+        action: &Action,
+        updates: &[Update],
+    ) -> Vec<Condition> {
+        let (added, removed) = (action.installs(), action.uninstalls());
+        let mut changed = Vec::new();
+        for feature in added.into_iter().chain(removed) {
+            let attributes = model
+                .attributes
+                .iter()
+                .filter(|(_, one)| one.digits(feature) != 0);
+            changed.extend(attributes.map(|(id, _)| Input::Attribute(id)));
+            changed.push(Input::Feature(feature));
+        }
+        let updated = updates
+            .iter()
+            .flat_map(|update| model.exprs.variables_of(update.target));
+        changed.extend(updated.map(Input::Variable));
+        let affected: BTreeSet<_> = changed
+            .iter()
+            .filter_map(|input| self.readers.get(input))
+            .flatten()
+            .collect();
+
+        let effect = Effect {
+            attributes: &model.attributes,
+            added,
+            removed,
+            updates,
+        };
+        let mut rewriter = Rewriter::default();
+        let mut conditions = Vec::new();
+        let mut tests = FxHashMap::default();
+        for &index in affected {
+            let (before, site) = self.tests[index];
+            let test = rewriter.rewrite(&mut model.exprs, before, &mut |exprs, op, operands| {
+                effect.value_after(exprs, op, operands)
+            });
+            match site {
+                Some(site) => conditions.push(Condition {
+                    test,
+                    reason: Reason::Invariant(site),
+                }),
+                None => tests.extend([(before, test)]),
+            }
+        }
+        let consistency = store.allows(
+            &mut model.exprs,
+            &Change {
+                added,
+                removed,
+                tests: &tests,
+            },
+        );
+        conditions.push(Condition {
+            test: consistency.holds,
+            reason: Reason::Consistent(consistency.tests),
+        });
+        conditions
+    }
+}
+
+struct Effect<'a> {
+    attributes: &'a IdVec<AttributeId, Attribute>,
+    added: Option<FeatureId>,
+    removed: Option<FeatureId>,
+    updates: &'a [Update],
+}
+
+impl Effect<'_> {
+    fn value_after(&self, exprs: &mut Exprs, op: Op, operands: &[ExprId]) -> Option<ExprId> {
+        match op {
+            Op::Installed(feature) if Some(feature) == self.added => Some(exprs.bool(true)),
+            Op::Installed(feature) if Some(feature) == self.removed => Some(exprs.bool(false)),
+            Op::Total(Total { attribute, .. }) => {
+                let counts = |feature: &FeatureId| self.attributes[attribute].digits(*feature) != 0;
+                let (added, removed) = (self.added.filter(counts), self.removed.filter(counts));
+                Some(exprs.leaf(Op::Total(Total {
+                    attribute,
+                    added,
+                    removed,
+                })))
+            }
+            Op::Variable(_) | Op::Element { .. } => {
+                let place = exprs.build(op, operands);
+                let mut hits = Vec::new();
+                for update in self.updates {
+                    let is_hit = same_place(exprs, update.target, place);
+                    match exprs.op(is_hit) {
+                        Op::Bool(true) => return Some(update.value),
+                        Op::Bool(false) => {}
+                        _ => hits.push((is_hit, update.value)),
+                    }
+                }
+                Some(first_hit(exprs, &hits, place))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Halves the list, to keep the expression shallow.
+fn first_hit(exprs: &mut Exprs, hits: &[(ExprId, ExprId)], otherwise: ExprId) -> ExprId {
+    match hits {
+        [] => otherwise,
+        &[(is_hit, value)] => exprs.choose(is_hit, value, otherwise),
+        _ => {
+            let (first, second) = hits.split_at(hits.len() / 2);
+            let in_first: Vec<_> = first.iter().map(|&(is_hit, _)| is_hit).collect();
+            let in_first = exprs.or(&in_first);
+            let [first, second] = [first, second].map(|half| first_hit(exprs, half, otherwise));
+            exprs.choose(in_first, first, second)
+        }
+    }
+}
+
+/// Whether two variables or elements are one and the same.
+pub fn same_place(exprs: &mut Exprs, left: ExprId, right: ExprId) -> ExprId {
+    let index = |id| exprs.operands(id)[0];
+    match (exprs.op(left), exprs.op(right)) {
+        _ if left == right => exprs.bool(true),
+        (array @ Op::Element { .. }, other) if array == other => {
+            exprs.compare(Comparison::Equal, index(left), index(right))
+        }
+        (Op::Element { first, length }, Op::Variable(one))
+            if (first.0..first.0 + length).contains(&one.0) =>
+        {
+            exprs.compare_to(Comparison::Equal, index(left), f64::from(one.0 - first.0))
+        }
+        (Op::Variable(_), Op::Element { .. }) => same_place(exprs, right, left),
+        _ => exprs.bool(false),
+    }
+}

@@ -1,0 +1,291 @@
+//! From the checked model to transitions that need only the state: no `has`, no "afterwards".
+
+mod after;
+mod initial;
+mod simplify;
+
+use std::collections::BTreeMap;
+
+use pflan_solver::Literal;
+use pflan_syntax::ast::Comparison;
+use pflan_syntax::diagnostic::Diagnostic;
+
+use self::after::Constraints;
+use self::simplify::Simplifier;
+use crate::automata::Automata;
+use crate::expr::{Exprs, Function, Op, Rewriter};
+use crate::ids::{ActionId, ExprId, FeatureId, IdVec, PrefixId, SiteId};
+use crate::limits;
+use crate::model::{Action, Branch, Model, Monitor, Prefix, Reading, Update};
+use crate::store::{Store, StoreForm};
+
+/// A model that is ready to emit or export.
+pub struct Lowered {
+    /// Its queries, operators and history are lowered. Its prefixes are not: see `transitions`.
+    pub model: Model,
+    pub automata: Automata,
+    pub store: Store,
+    /// One for each prefix that the automata reach.
+    pub transitions: BTreeMap<PrefixId, Transition>,
+    /// Whether each feature that no move changes is installed.
+    pub frozen: IdVec<FeatureId, Option<bool>>,
+    /// The constraints that read a parameter, to be checked again once it is set.
+    pub initial_checks: Vec<(ExprId, SiteId)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Transition {
+    pub action: ActionId,
+    pub installs: Option<FeatureId>,
+    pub uninstalls: Option<FeatureId>,
+    /// What must hold before the rate is read.
+    pub before: Vec<Condition>,
+    pub rate: ExprId,
+    pub rate_site: SiteId,
+    /// What the next state must meet, as tests on this one.
+    pub after: Vec<Condition>,
+    /// The rate if the prefix is enabled, and else 0.
+    pub weight: ExprId,
+    pub updates: Vec<Update>,
+    /// Holds if two updates give one element different values.
+    pub conflict: Option<(ExprId, SiteId)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Condition {
+    pub test: ExprId,
+    pub reason: Reason,
+}
+
+#[derive(Clone, Debug)]
+pub enum Reason {
+    Guard(SiteId),
+    ActionConstraint(SiteId),
+    Ask(SiteId),
+    Replaceable,
+    Invariant(SiteId),
+    /// The store's rules, with each literal as true as its test.
+    Consistent(Vec<(ExprId, Literal)>),
+}
+
+pub fn lower(mut model: Model, automata: Automata, form: StoreForm) -> Result<Lowered, Diagnostic> {
+    let prefixes = automata.prefixes();
+    let mut simplifier = Simplifier::new(&model, &prefixes);
+    simplifier.simplify_constraints(&mut model);
+    let frozen = simplifier.frozen_features.clone();
+    let mut store = Store::new(&mut model, frozen.clone(), form);
+    let initial_checks = initial::check(&mut model, &mut store)?;
+
+    let mut lowering = Lowering {
+        constraints: Constraints::new(&model, &store),
+        model,
+        store,
+        simplifier,
+        entailment: Rewriter::default(),
+    };
+    let mut transitions = BTreeMap::new();
+    for id in prefixes {
+        let prefix = lowering.model.prefixes[id].clone();
+        transitions.insert(id, lowering.transition(&prefix));
+        if lowering.model.exprs.is_too_large() {
+            let message = format!(
+                "checking the constraints after each move takes more than the limit of {} pieces",
+                limits::EXPRESSION_PIECES
+            );
+            let help = "a constraint over many features is cheapest on an attribute's total";
+            return Err(Diagnostic::error(prefix.span, message).help(help));
+        }
+    }
+    lowering.lower_queries();
+    Ok(Lowered {
+        model: lowering.model,
+        automata,
+        store: lowering.store,
+        transitions,
+        frozen,
+        initial_checks,
+    })
+}
+
+struct Lowering {
+    model: Model,
+    store: Store,
+    constraints: Constraints,
+    simplifier: Simplifier,
+    entailment: Rewriter,
+}
+
+impl Lowering {
+    fn expr(&mut self, id: ExprId) -> ExprId {
+        let id = self.simplifier.simplify(&mut self.model, id);
+        self.entailment
+            .rewrite(&mut self.model.exprs, id, &mut |exprs, op, operands| {
+                (op == Op::Entails).then(|| self.store.entails(exprs, operands[0]))
+            })
+    }
+
+    fn transition(&mut self, prefix: &Prefix) -> Transition {
+        let action = self.model.actions[prefix.action].clone();
+        let before = self.conditions_before(prefix, &action);
+        let (rate, rate_site) = (self.expr(prefix.rate.0), prefix.rate.1);
+        let updates: Vec<_> = prefix
+            .updates
+            .iter()
+            .map(|update| self.update(update))
+            .collect();
+        let mut after = self
+            .constraints
+            .after(&mut self.model, &mut self.store, &action, &updates);
+        let exprs = &mut self.model.exprs;
+        after.retain(|condition| exprs.op(condition.test) != Op::Bool(true));
+        Transition {
+            action: prefix.action,
+            installs: action.installs(),
+            uninstalls: action.uninstalls(),
+            weight: weight(exprs, &before, rate, rate_site, &after),
+            conflict: conflict(exprs, &updates),
+            before,
+            rate,
+            rate_site,
+            after,
+            updates,
+        }
+    }
+
+    fn conditions_before(&mut self, prefix: &Prefix, action: &Action) -> Vec<Condition> {
+        let mut conditions =
+            Vec::from_iter(prefix.guard.map(|(test, site)| (test, Reason::Guard(site))));
+        let needed = prefix.action_constraints.iter();
+        conditions.extend(needed.map(|&(test, site)| (test, Reason::ActionConstraint(site))));
+        conditions.extend(prefix.ask.map(|(test, site)| (test, Reason::Ask(site))));
+        if let Some(old) = action.uninstalls() {
+            let exprs = &mut self.model.exprs;
+            let is_there = exprs.leaf(Op::Installed(old));
+            let new = action.installs().map_or(Op::Bool(false), Op::Installed);
+            let is_taken = exprs.leaf(new);
+            let is_free = exprs.not(is_taken);
+            conditions.push((exprs.and(&[is_there, is_free]), Reason::Replaceable));
+        }
+        let lowered = conditions.into_iter().filter_map(|(test, reason)| {
+            let test = self.expr(test);
+            (self.model.exprs.op(test) != Op::Bool(true)).then_some(Condition { test, reason })
+        });
+        lowered.collect()
+    }
+
+    fn update(&mut self, update: &Update) -> Update {
+        let mut value = self.expr(update.value);
+        if !stays_finite(&self.model.exprs, value) {
+            value = self.model.exprs.build(Op::Finite(update.site), &[value]);
+        }
+        let target = self.expr(update.target);
+        Update {
+            target,
+            value,
+            ..*update
+        }
+    }
+
+    fn lower_queries(&mut self) {
+        let mut queries = std::mem::take(&mut self.model.queries);
+        for query in &mut queries {
+            if let Monitor::Read { watch, reading, .. } = &mut query.monitor {
+                let (Reading::Value(value) | Reading::Total(value)) = reading;
+                *value = self.expr(*value);
+                if let Some(watch) = watch {
+                    watch.condition = self.expr(watch.condition);
+                }
+            }
+        }
+        self.model.queries = queries;
+
+        let mut operators = std::mem::take(&mut self.model.operators);
+        for id in operators.ids() {
+            let operator = &mut operators[id];
+            let parts = operator
+                .branches
+                .iter_mut()
+                .flat_map(|branch| match branch {
+                    Branch::Value(value) => std::slice::from_mut(value),
+                    Branch::Call { arguments, .. } => arguments,
+                });
+            for part in parts.chain([&mut operator.choice]) {
+                *part = self.expr(*part);
+            }
+        }
+        self.model.operators = operators;
+
+        for index in 0..self.model.history.len() {
+            self.model.history[index].update = self.expr(self.model.history[index].update);
+        }
+    }
+}
+
+fn weight(
+    exprs: &mut Exprs,
+    before: &[Condition],
+    rate: ExprId,
+    site: SiteId,
+    after: &[Condition],
+) -> ExprId {
+    let tests =
+        |conditions: &[Condition]| conditions.iter().map(|one| one.test).collect::<Vec<_>>();
+    let (before, after) = (exprs.and(&tests(before)), exprs.and(&tests(after)));
+    let zero = exprs.number(0.0);
+    let rate = exprs.build(Op::Rate(site), &[rate]);
+    let is_positive = exprs.compare(Comparison::Greater, rate, zero);
+    let enabled = match exprs.op(after) {
+        Op::Bool(true) => before,
+        _ => exprs.and(&[before, is_positive, after]),
+    };
+    exprs.choose(enabled, rate, zero)
+}
+
+/// Whether the value is finite as long as the variables are. Adding a modest constant to a finite
+/// number never overflows, since it is rounded away first.
+fn stays_finite(exprs: &Exprs, id: ExprId) -> bool {
+    let is_modest = |id| {
+        let operand = match exprs.op(id) {
+            Op::Function(Function::Negate) => exprs.operands(id)[0],
+            _ => id,
+        };
+        exprs.traits(operand).is_truth
+            || matches!(exprs.op(operand), Op::Total(_))
+            || exprs
+                .constant(operand)
+                .is_some_and(|value| value.abs() < 1e100)
+    };
+    let is_plain =
+        |id| is_modest(id) || matches!(exprs.op(id), Op::Variable(_) | Op::Element { .. });
+    match (exprs.op(id), exprs.operands(id)) {
+        (Op::Sum, [first, rest @ ..]) => {
+            is_plain(*first) && rest.iter().all(|&term| is_modest(term))
+        }
+        (Op::Function(Function::Negate), [operand]) => is_plain(*operand),
+        _ => is_plain(id),
+    }
+}
+
+fn conflict(exprs: &mut Exprs, updates: &[Update]) -> Option<(ExprId, SiteId)> {
+    let is_computed =
+        |exprs: &Exprs, update: &Update| matches!(exprs.op(update.target), Op::Element { .. });
+    let mut conflicts = Vec::new();
+    let mut site = None;
+    for (index, computed) in updates.iter().enumerate() {
+        if !is_computed(exprs, computed) || exprs.is_too_large() {
+            continue;
+        }
+        for (other_index, other) in updates.iter().enumerate() {
+            if other.value == computed.value || (is_computed(exprs, other) && other_index >= index)
+            {
+                continue;
+            }
+            let same_place = after::same_place(exprs, computed.target, other.target);
+            let differ = exprs.compare(Comparison::NotEqual, computed.value, other.value);
+            conflicts.push(exprs.and(&[same_place, differ]));
+            site = Some(computed.site);
+        }
+    }
+    let any = exprs.or(&conflicts);
+    Some((any, site?)).filter(|_| exprs.op(any) != Op::Bool(false))
+}

@@ -1,0 +1,121 @@
+//! The checked model: typed ids, no unresolved names, and no loops left to expand.
+
+mod attribute;
+mod process;
+mod query;
+
+use pflan_syntax::source::Span;
+
+pub use attribute::Attribute;
+pub use process::{Action, Prefix, Process, Term, Terms, Update};
+pub use query::{Branch, History, Monitor, Operator, Query, Reading, Watch};
+
+use crate::expr::Exprs;
+use crate::ids::{
+    ActionId, AttributeId, ContextId, ExprId, FeatureId, IdVec, Interner, OperatorId, ParameterId,
+    PrefixId, ProcessId, SiteId, TermId, VariableId,
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    pub exprs: Exprs,
+    pub sites: Interner<SiteId, Site>,
+    pub features: IdVec<FeatureId, Feature>,
+    pub contexts: Interner<ContextId, String>,
+    pub attributes: IdVec<AttributeId, Attribute>,
+    pub variables: IdVec<VariableId, Variable>,
+    pub parameters: IdVec<ParameterId, Parameter>,
+    pub constraints: Vec<Constraint>,
+    pub actions: Interner<ActionId, Action>,
+    pub prefixes: Interner<PrefixId, Prefix>,
+    pub terms: Terms,
+    pub processes: IdVec<ProcessId, Process>,
+    /// Absent from a bare feature model.
+    pub init: Option<(TermId, Span)>,
+    /// Inner formulas come before those that read them.
+    pub history: Vec<History>,
+    pub operators: IdVec<OperatorId, Operator>,
+    pub queries: Vec<Query>,
+}
+
+/// A piece of the source that a message may point to.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Site {
+    pub span: Span,
+    /// Words for it, where its own text would say too little.
+    pub description: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Feature {
+    pub name: String,
+    pub span: Span,
+    pub children: Vec<FeatureId>,
+    /// The fact that installs it from the start.
+    pub fact: Option<SiteId>,
+}
+
+/// A variable, an element of an array, or the memory of a `since` formula.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: String,
+    pub span: Span,
+    pub initial: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    pub default: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Constraint {
+    pub kind: ConstraintKind,
+    pub site: SiteId,
+}
+
+#[derive(Clone, Debug)]
+pub enum ConstraintKind {
+    /// It only tests the state.
+    Invariant(ExprId),
+    /// It holds logical atoms, and perhaps tests on the state.
+    Logical(ExprId),
+    /// A product with `parent` has from `least` to `most` of `children`. Other constraints say
+    /// that a child needs its parent.
+    Group {
+        parent: FeatureId,
+        children: Vec<FeatureId>,
+        least: usize,
+        most: usize,
+    },
+}
+
+impl Model {
+    pub fn site(&mut self, span: Span) -> SiteId {
+        self.sites.intern(Site {
+            span,
+            description: None,
+        })
+    }
+
+    /// The variables that the user declared. Those of `since` formulas follow them.
+    pub fn declared_variables(&self) -> usize {
+        self.variables.len() - self.history.len()
+    }
+
+    pub fn action_name(&self, action: ActionId) -> String {
+        let name = |feature: &FeatureId| &self.features[*feature].name;
+        match &self.actions[action] {
+            Action::Named { name, index: None } => name.clone(),
+            Action::Named {
+                name,
+                index: Some(index),
+            } => format!("{name}[{index}]"),
+            Action::Install(feature) => format!("install({})", name(feature)),
+            Action::Uninstall(feature) => format!("uninstall({})", name(feature)),
+            Action::Replace(old, new) => format!("replace({}, {})", name(old), name(new)),
+            Action::Ask => "ask".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Process terms. Equal terms share one id.
+
+use indexmap::IndexMap;
+use pflan_syntax::source::Span;
+use rustc_hash::FxBuildHasher;
+
+use crate::ids::{ActionId, ExprId, FeatureId, Interner, PrefixId, ProcessId, SiteId, TermId};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Action {
+    Named { name: String, index: Option<String> },
+    Install(FeatureId),
+    Uninstall(FeatureId),
+    Replace(FeatureId, FeatureId),
+    Ask,
+}
+
+impl Action {
+    pub fn installs(&self) -> Option<FeatureId> {
+        match *self {
+            Action::Install(feature) | Action::Replace(_, feature) => Some(feature),
+            _ => None,
+        }
+    }
+
+    pub fn uninstalls(&self) -> Option<FeatureId> {
+        match *self {
+            Action::Uninstall(feature) | Action::Replace(feature, _) => Some(feature),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Prefix {
+    pub span: Span,
+    pub action: ActionId,
+    /// The guard, each `do` constraint and the `ask`, as tests on the state.
+    pub guard: Option<(ExprId, SiteId)>,
+    pub action_constraints: Vec<(ExprId, SiteId)>,
+    pub ask: Option<(ExprId, SiteId)>,
+    pub rate: (ExprId, SiteId),
+    pub updates: Vec<Update>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Update {
+    /// A variable or an element.
+    pub target: ExprId,
+    pub value: ExprId,
+    pub site: SiteId,
+}
+
+/// A definition with one list of arguments.
+#[derive(Clone, Debug)]
+pub struct Process {
+    pub name: String,
+    pub span: Span,
+    pub body: TermId,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Term {
+    Nil,
+    Call(ProcessId),
+    Prefix(PrefixId, TermId),
+    Choice(Box<[TermId]>),
+    Sequence(TermId, TermId),
+    /// Distinct parts, each with its number of copies.
+    Parallel(Box<[(TermId, u32)]>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Terms(Interner<TermId, Term>);
+
+impl Default for Terms {
+    fn default() -> Self {
+        let mut terms = Interner::default();
+        terms.intern(Term::Nil);
+        Terms(terms)
+    }
+}
+
+impl std::ops::Index<TermId> for Terms {
+    type Output = Term;
+
+    fn index(&self, id: TermId) -> &Term {
+        &self.0[id]
+    }
+}
+
+impl Terms {
+    pub const NIL: TermId = TermId(0);
+
+    pub fn call(&mut self, process: ProcessId) -> TermId {
+        self.0.intern(Term::Call(process))
+    }
+
+    pub fn prefix(&mut self, prefix: PrefixId, then: TermId) -> TermId {
+        self.0.intern(Term::Prefix(prefix, then))
+    }
+
+    pub fn choice(&mut self, mut options: Vec<TermId>) -> TermId {
+        options.retain(|&option| option != Terms::NIL);
+        match options[..] {
+            [] => Terms::NIL,
+            [only] => only,
+            _ => self.0.intern(Term::Choice(options.into())),
+        }
+    }
+
+    pub fn sequence(&mut self, first: TermId, then: TermId) -> TermId {
+        match (first, then) {
+            (Terms::NIL, only) | (only, Terms::NIL) => only,
+            _ => self.0.intern(Term::Sequence(first, then)),
+        }
+    }
+
+    /// Flattens nested interleavings and counts equal parts.
+    pub fn parallel(&mut self, parts: impl IntoIterator<Item = (TermId, u32)>) -> TermId {
+        let mut counts = IndexMap::<TermId, u32, FxBuildHasher>::default();
+        let mut add = |part, copies: u32| {
+            let count = counts.entry(part).or_default();
+            *count = count.saturating_add(copies);
+        };
+        for (part, copies) in parts.into_iter().filter(|&(_, copies)| copies > 0) {
+            match &self[part] {
+                Term::Nil => {}
+                Term::Parallel(inner) => {
+                    for &(part, count) in inner {
+                        add(part, count.saturating_mul(copies));
+                    }
+                }
+                _ => add(part, copies),
+            }
+        }
+        let parts: Vec<_> = counts.into_iter().collect();
+        match parts[..] {
+            [] => Terms::NIL,
+            [(only, 1)] => only,
+            _ => self.0.intern(Term::Parallel(parts.into())),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Queries as monitors. `pflan_manifest` documents the same forms as the runtime gets them.
+
+use pflan_manifest::{Binding, Relation};
+use pflan_syntax::source::Span;
+
+use crate::ids::{ExprId, FeatureId, OperatorId, VariableId};
+
+#[derive(Clone, Debug)]
+pub struct Query {
+    pub text: String,
+    pub span: Span,
+    pub written: usize,
+    pub at: Vec<(String, Binding)>,
+    pub threshold: Option<(Relation, ExprId)>,
+    pub by: Vec<FeatureId>,
+    pub delta: Option<ExprId>,
+    pub monitor: Monitor,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Monitor {
+    Read {
+        watch: Option<Watch>,
+        deadline: Option<ExprId>,
+        reading: Reading,
+    },
+    Operator(OperatorId),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Watch {
+    pub condition: ExprId,
+    pub otherwise: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Reading {
+    Value(ExprId),
+    Total(ExprId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Operator {
+    pub name: String,
+    pub choice: ExprId,
+    pub branches: Vec<Branch>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Branch {
+    Value(ExprId),
+    Call {
+        operator: OperatorId,
+        arguments: Vec<ExprId>,
+        next: bool,
+    },
+}
+
+/// A `since` formula. In each state, `variable` becomes `update`.
+#[derive(Clone, Copy, Debug)]
+pub struct History {
+    pub variable: VariableId,
+    pub update: ExprId,
+}

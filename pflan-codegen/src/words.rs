@@ -1,0 +1,40 @@
+//! The model's own words, for comments and messages.
+
+use std::path::Path;
+
+use pflan_syntax::source::{Sources, Span};
+
+const MOST_CHARACTERS: usize = 90;
+
+/// `file:line:column`, without the folder, so that a simulator is the same wherever it was built.
+pub fn place(sources: &Sources, span: Span) -> String {
+    let (line, column) = sources.line_and_column(span);
+    format!("{}:{line}:{column}", file_name(sources.name(span.file)))
+}
+
+pub fn file_name(path: &str) -> String {
+    let name = Path::new(path).file_name().and_then(|name| name.to_str());
+    one_line(name.unwrap_or(path))
+}
+
+/// The text of `span` in backticks.
+pub fn quoted(sources: &Sources, span: Span) -> String {
+    format!("`{}`", one_line(sources.snippet(span)))
+}
+
+/// A short line with no character that could end a comment or turn the text around.
+pub fn one_line(text: &str) -> String {
+    let turns_text = |c: char| matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    let mut words = text.split(|c: char| c.is_whitespace() || c.is_control() || turns_text(c));
+    let mut line = words
+        .find(|word| !word.is_empty())
+        .unwrap_or_default()
+        .to_owned();
+    for word in words.filter(|word| !word.is_empty()).take(MOST_CHARACTERS) {
+        line.extend([" ", word]);
+    }
+    if let Some((end, _)) = line.char_indices().nth(MOST_CHARACTERS) {
+        line.replace_range(end.., "...");
+    }
+    line
+}
