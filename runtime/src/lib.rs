@@ -15,6 +15,12 @@ mod stats;
 #[cfg(feature = "cli")]
 mod atomic_file;
 #[cfg(feature = "cli")]
+mod checkpoint;
+#[cfg(feature = "cli")]
 pub mod cli;
+#[cfg(feature = "cli")]
+mod cluster;
+#[cfg(feature = "cli")]
+mod fingerprint;
 #[cfg(feature = "cli")]
 mod report;

@@ -98,7 +98,7 @@ pub struct Chunk<'a> {
     pub open: &'a [bool],
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Samples {
     /// Transitions really taken.
     pub steps: u64,
@@ -109,7 +109,7 @@ pub struct Samples {
     pub tallies: Vec<GroupTally>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct GroupTally {
     pub question: u32,
     pub group: u64,

@@ -1,7 +1,9 @@
 //! What some runs gave for one question, in a form that can be merged.
 
+use serde::{Deserialize, Serialize};
+
 /// The values of the decided runs, and the count of the others.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
     pub decided: Moments,
     /// For a 0/1 question, the runs that gave 1.
@@ -9,7 +11,7 @@ pub struct Tally {
     pub undecided: u64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Moments {
     pub count: u64,
     pub mean: f64,

@@ -82,6 +82,10 @@ pub struct Options {
     #[arg(long, value_name = "TIME", value_parser = values::duration, help_heading = LIMITS)]
     max_time: Option<Duration>,
 
+    /// Save progress to FILE every few seconds, and resume from it if it exists
+    #[arg(long, value_name = "FILE", help_heading = LIMITS)]
+    pub(super) checkpoint: Option<PathBuf>,
+
     /// The form of the results on standard output
     #[arg(long, value_enum, default_value_t, help_heading = OUTPUT)]
     pub(super) format: Format,

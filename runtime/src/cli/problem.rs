@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind, Write};
 
+use crate::checkpoint::CheckpointError;
 use crate::error::Error;
 use crate::job::{Failure, Job};
 use crate::report::printable_lines;
@@ -17,26 +18,14 @@ pub(super) enum Status {
 
 /// Something that ends the program without results.
 #[derive(Debug)]
-pub(super) struct Problem {
-    status: Status,
-    message: String,
+pub(super) enum Problem {
+    Error(String),
+    Usage(String),
+    /// Also a call for `--help` or `--version`.
+    Arguments(clap::Error),
 }
 
 impl Problem {
-    pub fn new(message: impl Into<String>) -> Self {
-        Self {
-            status: Status::Error,
-            message: message.into(),
-        }
-    }
-
-    pub fn usage(message: impl Into<String>) -> Self {
-        Self {
-            status: Status::Usage,
-            message: message.into(),
-        }
-    }
-
     /// Adds the point of the sweep, and for a fault the options that replay it.
     pub fn in_job(failure: Failure, job: &Job, seed: i128) -> Self {
         let setting = |(parameter, value): (usize, f64)| {
@@ -46,12 +35,14 @@ impl Problem {
             message, run, step, ..
         } = failure.error
         else {
-            let mut problem = Self::from(failure.error);
             let point: Vec<_> = job.sweep.swept(failure.point).map(setting).collect();
-            if !point.is_empty() && problem.status != Status::Usage {
-                problem.message += &format!("\nnote: the sweep was at {}", point.join(", "));
-            }
-            return problem;
+            return match Self::from(failure.error) {
+                Self::Error(message) if !point.is_empty() => Self::Error(format!(
+                    "{message}\nnote: the sweep was at {}",
+                    point.join(", ")
+                )),
+                problem => problem,
+            };
         };
         let mut replay = format!("--seed {seed} --trace {run}");
         for (parameter, value) in job.sweep.parameters(failure.point).into_iter().enumerate() {
@@ -63,23 +54,52 @@ impl Problem {
         let when = step
             .map(|step| format!(", at step {step}"))
             .unwrap_or_default();
-        Self::new(format!(
+        Self::Error(format!(
             "{message}\nnote: this happened in run {run} of seed {seed}{when}\nhelp: replay it with {replay}"
         ))
     }
 
     pub fn print(&self) -> Status {
-        tell("error", &self.message);
-        self.status
+        match self {
+            Self::Error(message) => {
+                complain(message);
+                Status::Error
+            }
+            Self::Usage(message) => {
+                complain(message);
+                Status::Usage
+            }
+            Self::Arguments(error) => {
+                let _ = error.print();
+                if error.use_stderr() {
+                    Status::Usage
+                } else {
+                    Status::Complete
+                }
+            }
+        }
+    }
+
+    pub fn into_message(self) -> String {
+        match self {
+            Self::Error(message) | Self::Usage(message) => message,
+            Self::Arguments(error) => error.to_string().trim_start_matches("error: ").to_owned(),
+        }
     }
 }
 
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         match error {
-            Error::Settings(message) => Self::usage(message),
-            other => Self::new(other.to_string()),
+            Error::Settings(message) => Self::Usage(message),
+            other => Self::Error(other.to_string()),
         }
+    }
+}
+
+impl From<CheckpointError> for Problem {
+    fn from(error: CheckpointError) -> Self {
+        Self::Error(error.to_string())
     }
 }
 
@@ -116,10 +136,14 @@ pub(super) fn tell(level: &str, message: &str) {
     let _ = io::stderr().write_all(text.as_bytes());
 }
 
+pub(super) fn complain(message: &str) {
+    tell("error", message);
+}
+
 /// A reader that has seen enough, such as `head`, is no error.
 pub(super) fn unless_pipe_closed(written: io::Result<()>) -> Result<(), Problem> {
     match written {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Problem::new(format!(
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Problem::Error(format!(
             "cannot write to standard output: {error}"
         ))),
         _ => Ok(()),

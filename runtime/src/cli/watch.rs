@@ -1,37 +1,68 @@
-//! What goes on beside a running job: the progress bar and signals.
+//! What goes on beside a running job: the progress bar, checkpoints and requests to stop.
 
 use std::io::{self, IsTerminal};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use super::problem::tell;
+use super::progress::Progress;
+use crate::checkpoint::{Checkpoint, CheckpointError};
+use crate::job::{Board, Job, Standings, Stop, Watcher};
 
-use crate::job::{Board, Job, Standings, Watcher};
+const SAVE_PERIOD: Duration = Duration::from_secs(2);
 
-/// A job that ends sooner than this shows no bar.
-const BAR_DELAY: Duration = Duration::from_millis(300);
-const BAR_PERIOD: Duration = Duration::from_millis(200);
-const BAR_LENGTH: u64 = 1000;
-
-pub(super) struct Watch {
-    interrupted: Arc<AtomicBool>,
+pub(super) struct Watch<'a> {
+    stop: &'a Stop,
     progress: Option<Progress>,
+    checkpoint: Option<Checkpoint>,
+    last_save: Instant,
+    has_warned: bool,
 }
 
-impl Watch {
-    pub fn new(job: &Job, interrupted: Arc<AtomicBool>) -> Self {
+impl<'a> Watch<'a> {
+    pub fn new(job: &Job, stop: &'a Stop, checkpoint: Option<Checkpoint>) -> Self {
         Self {
-            interrupted,
+            stop,
             progress: io::stderr().is_terminal().then(|| Progress::new(job)),
+            checkpoint,
+            last_save: Instant::now(),
+            has_warned: false,
+        }
+    }
+
+    /// Clears the bar, and saves for the last time.
+    pub fn finish(self) -> Result<(), CheckpointError> {
+        self.checkpoint.as_ref().map_or(Ok(()), Checkpoint::save)
+    }
+
+    fn is_save_due(&self) -> bool {
+        self.checkpoint.is_some() && self.last_save.elapsed() >= SAVE_PERIOD
+    }
+
+    /// A disk that is full for a while must not cost the job.
+    fn note(&mut self, point: usize, standings: Standings) {
+        let is_due = self.is_save_due();
+        let Some(checkpoint) = &mut self.checkpoint else {
+            return;
+        };
+        checkpoint.update(point, standings);
+        if is_due {
+            self.last_save = Instant::now();
+            if let Err(error) = checkpoint.save()
+                && !std::mem::replace(&mut self.has_warned, true)
+            {
+                tell("warning", &format!("{error}; the job goes on"));
+            }
         }
     }
 }
 
-impl Watcher for Watch {
+impl Watcher for Watch<'_> {
+    fn earlier(&self, point: usize) -> Option<&Standings> {
+        self.checkpoint.as_ref()?.standings(point)
+    }
+
     fn wants_to_stop(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+        self.stop.is_requested()
     }
 
     fn tick(&mut self, point: usize, board: &Board) {
@@ -40,86 +71,17 @@ impl Watcher for Watch {
                 || board.with_schedule(|schedule| (schedule.progress(), schedule.standings().runs));
             progress.show(point, state);
         }
+        if self.is_save_due()
+            && let Some(standings) = board.with_schedule(|schedule| schedule.standings().clone())
+        {
+            self.note(point, standings);
+        }
     }
 
     fn leave(&mut self, point: usize, standings: Standings) {
         if let Some(progress) = &mut self.progress {
-            progress.earlier_runs += standings.runs;
-            progress.show(point, || Some((1.0, 0)));
+            progress.finish_point(point, standings.runs);
         }
-    }
-}
-
-/// A flag that Ctrl-C and SIGTERM set.
-///
-/// A repeated signal does no more than the first: `timeout` and launchers send theirs twice.
-pub(super) fn interruption() -> Arc<AtomicBool> {
-    let flag = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        // Without the handler the signal just ends the program, as it would any other.
-        let _ = signal_hook::flag::register(signal, Arc::clone(&flag));
-    }
-    flag
-}
-
-struct Progress {
-    bar: Option<ProgressBar>,
-    points: usize,
-    max_time: Option<Duration>,
-    started: Instant,
-    next_update: Instant,
-    /// The first reading, from which the speed is measured, since a resumed job has a head start.
-    origin: Option<(Instant, f64)>,
-    earlier_runs: u64,
-}
-
-impl Progress {
-    fn new(job: &Job) -> Self {
-        let started = Instant::now();
-        Self {
-            bar: None,
-            points: job.sweep.points(),
-            max_time: job.settings.max_time,
-            started,
-            next_update: started + BAR_DELAY,
-            origin: None,
-            earlier_runs: 0,
-        }
-    }
-
-    /// `state` gives the share of the point that is done, and its runs.
-    fn show(&mut self, point: usize, state: impl FnOnce() -> Option<(f64, u64)>) {
-        let now = Instant::now();
-        let Some((share, runs)) = (now >= self.next_update).then(state).flatten() else {
-            return;
-        };
-        self.next_update = now + BAR_PERIOD;
-        let done = (point as f64 + share) / self.points as f64;
-        let mut message = format!("{} runs", HumanCount(self.earlier_runs + runs));
-        if self.points > 1 {
-            message += &format!(", point {} of {}", point + 1, self.points);
-        }
-        if let Some(left) = self.time_left(now, done) {
-            message += &format!(", about {} left", HumanDuration(left));
-        }
-        let bar = self.bar.get_or_insert_with(|| {
-            let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {wide_msg}");
-            let style = style.expect("the template is fixed");
-            ProgressBar::new(BAR_LENGTH)
-                .with_style(style)
-                .with_finish(ProgressFinish::AndClear)
-        });
-        bar.set_position((done * BAR_LENGTH as f64) as u64);
-        bar.set_message(message);
-    }
-
-    fn time_left(&mut self, now: Instant, done: f64) -> Option<Duration> {
-        let (since, done_before) = *self.origin.get_or_insert((now, done));
-        let seconds = (now - since).as_secs_f64() * (1.0 - done) / (done - done_before);
-        let by_speed = Duration::try_from_secs_f64(seconds).ok();
-        let by_limit = self
-            .max_time
-            .map(|limit| limit.saturating_sub(now - self.started));
-        by_speed.into_iter().chain(by_limit).min()
+        self.note(point, standings);
     }
 }

@@ -28,8 +28,8 @@ pub(crate) struct Board {
 struct State {
     /// That of the point being sampled.
     schedule: Option<Schedule>,
-    /// The threads that take tickets, here and on other machines.
-    workers: usize,
+    /// The threads on other machines, and how long their tickets last.
+    others: (usize, Duration),
     idle_threads: usize,
 }
 
@@ -46,7 +46,7 @@ impl Board {
     /// to cut it short, and once more at the `deadline`.
     pub(super) fn run(
         &self,
-        schedule: Schedule,
+        mut schedule: Schedule,
         experiment: &dyn Experiment,
         threads: usize,
         deadline: Option<Instant>,
@@ -54,14 +54,16 @@ impl Board {
     ) -> Result<Schedule, Error> {
         let threads = schedule.chunks_left().min(threads as u64) as usize;
         let cancel = AtomicBool::new(false);
-        {
+        let ticket_time = {
             let mut state = self.lock();
+            let (other_threads, their_time) = state.others;
+            schedule.workers = threads + other_threads;
             state.schedule = Some(schedule);
-            state.workers += threads;
-        }
+            their_time.max(TICKET_TIME * threads.saturating_sub(1) as u32)
+        };
         let outcome = thread::scope(|scope| {
             let stop = StopOnDrop(self, &cancel);
-            let start = |_| spawn(scope, || self.work(experiment, threads, &cancel));
+            let start = |_| spawn(scope, || self.work(experiment, ticket_time, &cancel));
             let workers = (0..threads).map(start).collect::<Result<Vec<_>, _>>()?;
             while !self.wait_for_end(deadline) {
                 if let Some(cut) = watch() {
@@ -72,27 +74,26 @@ impl Board {
             workers.into_iter().for_each(join);
             Ok(())
         });
-        let mut state = self.lock();
-        state.workers -= threads;
-        let schedule = state
+        let schedule = self
+            .lock()
             .schedule
             .take()
             .expect("only this function removes the schedule");
         outcome.map(|()| schedule)
     }
 
-    fn work(&self, experiment: &dyn Experiment, threads: usize, cancel: &AtomicBool) {
+    fn work(&self, experiment: &dyn Experiment, ticket_time: Duration, cancel: &AtomicBool) {
         let _stop = StopOnDrop(self, cancel);
         let mut sampler = experiment.sampler();
-        let target = TICKET_TIME * (threads as u32 - 1);
-        let mut pace = Pace::SLOW_START;
+
+        let mut pace = Pace::default();
         let mut finished = None;
         while let Some(ticket) = self.exchange(finished.take(), pace) {
             let started = Instant::now();
             let Some(batch) = ticket.sample(&mut *sampler, experiment.chunk_runs(), cancel) else {
                 return;
             };
-            pace.adjust(batch.chunks.len(), started.elapsed(), target);
+            pace.adjust(&batch, started.elapsed(), ticket_time);
             finished = Some(batch);
         }
     }
@@ -105,8 +106,7 @@ impl Board {
             self.announce(&mut state);
         }
         loop {
-            let workers = state.workers;
-            if let Some(ticket) = state.running()?.take(pace.chunks, workers) {
+            if let Some(ticket) = state.running()?.take(pace) {
                 return Some(ticket);
             }
             state.idle_threads += 1;
@@ -154,6 +154,11 @@ impl Board {
 
 #[cfg(feature = "cli")]
 impl Board {
+    /// Makes room for `threads` on other machines, whose tickets last `ticket_time`.
+    pub fn expect_others(&self, threads: usize, ticket_time: Duration) {
+        self.lock().others = (threads, ticket_time);
+    }
+
     /// Lends out the schedule, if a point is being sampled.
     pub fn with_schedule<T>(&self, visit: impl FnOnce(&mut Schedule) -> T) -> Option<T> {
         let mut state = self.lock();

@@ -8,6 +8,8 @@ mod failure;
 mod ledger;
 mod plan;
 mod schedule;
+#[cfg(feature = "cli")]
+mod stop;
 mod summary;
 mod sweep;
 mod ticket;
@@ -21,16 +23,22 @@ use std::time::Instant;
 
 pub(crate) use board::Board;
 pub(crate) use ledger::{Standing, Standings};
+pub(crate) use schedule::Schedule;
 pub(crate) use sweep::Sweep;
 #[cfg(feature = "cli")]
-pub(crate) use {board::on_large_stack, sweep::Axis};
+pub(crate) use {
+    board::{join, on_large_stack, spawn},
+    stop::Stop,
+    sweep::Axis,
+    ticket::{Batch, Pace, Ticket},
+};
 
 use crate::error::Error;
 use crate::results::{Coordinate, Cut, Results};
 use crate::sampling::{Engine, Experiment, Study};
 use crate::settings::Settings;
 use ledger::Ledger;
-use schedule::{End, Schedule};
+use schedule::End;
 use summary::Summary;
 
 /// The limit on one point's runs where the user sets none for the job.
@@ -79,7 +87,7 @@ pub(crate) struct Failure {
 /// Follows a job from the thread that started it.
 pub(crate) trait Watcher {
     /// What an earlier job had found for this point.
-    fn earlier(&self, _point: usize) -> Option<Standings> {
+    fn earlier(&self, _point: usize) -> Option<&Standings> {
         None
     }
 
@@ -170,7 +178,7 @@ impl Job<'_> {
         results: &mut Results,
     ) -> Result<(), Error> {
         let experiment = &*self.prepare(point)?;
-        let ledger = self.open_ledger(experiment, watcher.earlier(point))?;
+        let ledger = self.open_ledger(experiment, watcher.earlier(point).cloned())?;
         let max_runs = self.max_runs(results);
         let schedule = Schedule::new(point, self.seed, experiment.chunk_runs(), max_runs, ledger);
         let mut watch = || {

@@ -2,18 +2,20 @@
 //!
 //! Folding in the order of arrival would favour short runs, and would not be reproducible.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::ledger::{Ledger, Misfit};
-use super::ticket::{Batch, Ticket, chunks};
+use super::ticket::{Batch, Pace, Ticket, chunks};
 use crate::results::Cut;
 use crate::sampling::Fault;
 
 /// For each worker, how much may wait for an earlier batch: this many tallies, of 56 bytes each,
 /// or this many batches if that is more.
 const WAITING_TALLIES: usize = 16_384;
-const WAITING_BATCHES: usize = 4;
+const WAITING_BATCHES: usize = 8;
+/// However many workers there are.
+const MOST_WAITING_TALLIES: usize = 8 << 20;
 
 /// Why a point of the sweep takes no more runs.
 #[derive(Clone, Debug)]
@@ -26,6 +28,13 @@ pub(super) enum End {
     Abandoned,
 }
 
+struct Loan {
+    end: u64,
+    /// How many machines were given it.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    copies: u8,
+}
+
 pub(crate) struct Schedule {
     point: usize,
     seed: u64,
@@ -34,10 +43,14 @@ pub(crate) struct Schedule {
     /// The first run that no ticket has held.
     next_run: u64,
     /// Runs to hand out a second time.
-    again: VecDeque<Range<u64>>,
+    again: Option<Range<u64>>,
     /// Batches that came before their turn, by their first run.
     waiting: BTreeMap<u64, Batch>,
     waiting_tallies: usize,
+    /// The tickets that other machines hold, by their first run.
+    loans: BTreeMap<u64, Loan>,
+    /// The threads that take tickets, here and elsewhere.
+    pub(super) workers: usize,
     pub(super) ledger: Ledger,
     pub(super) end: Option<End>,
 }
@@ -56,9 +69,11 @@ impl Schedule {
             chunk_runs,
             max_runs,
             next_run: ledger.standings.runs,
-            again: VecDeque::new(),
+            again: None,
             waiting: BTreeMap::new(),
             waiting_tallies: 0,
+            loans: BTreeMap::new(),
+            workers: 1,
             ledger,
             end: None,
         };
@@ -73,29 +88,37 @@ impl Schedule {
             .div_ceil(self.chunk_runs)
     }
 
-    /// A ticket of up to `chunks` chunks, unless the `workers` are too far ahead or all are out.
-    pub fn take(&mut self, chunks: u64, workers: usize) -> Option<Ticket> {
-        if self.end.is_some() {
-            return None;
-        }
-        let runs = self
-            .again
-            .pop_front()
-            .or_else(|| self.fresh_runs(chunks, workers))?;
-        Some(Ticket {
+    /// A ticket for a thread of this process.
+    ///
+    /// Sooner than wait for another machine, which may be slow or stopped, it does the same runs.
+    pub(super) fn take(&mut self, pace: Pace) -> Option<Ticket> {
+        let runs = self.unclaimed_runs(pace);
+        let runs = runs.or_else(|| self.loans.pop_first().map(|(start, loan)| start..loan.end))?;
+        Some(self.ticket(runs))
+    }
+
+    fn ticket(&self, runs: Range<u64>) -> Ticket {
+        Ticket {
             point: self.point,
             seed: self.seed,
             runs,
             open: self.ledger.open_mask().clone(),
             open_count: self.ledger.open_count(),
-        })
+        }
     }
 
-    fn fresh_runs(&mut self, chunks: u64, workers: usize) -> Option<Range<u64>> {
-        let is_crowded = self.waiting_tallies > WAITING_TALLIES * workers
-            && self.waiting.len() > WAITING_BATCHES * workers;
+    /// Gives none if the workers are too far ahead of the fold, or all runs are handed out.
+    fn unclaimed_runs(&mut self, pace: Pace) -> Option<Range<u64>> {
+        if let Some(runs) = self.again.take() {
+            return Some(runs);
+        }
+        let is_crowded = self.waiting_tallies > MOST_WAITING_TALLIES
+            || (self.waiting_tallies > WAITING_TALLIES * self.workers
+                && self.waiting.len() > WAITING_BATCHES * self.workers);
         // Towards a known end the tickets shrink, so that the workers finish together.
-        let chunks = chunks.min(self.chunks_left().div_ceil(workers as u64));
+        let chunks = pace
+            .chunks
+            .min(self.chunks_left().div_ceil(2 * self.workers as u64));
         if is_crowded || chunks == 0 {
             return None;
         }
@@ -109,8 +132,9 @@ impl Schedule {
         if !self.awaits(batch.point, &batch.runs) {
             return;
         }
+        self.loans.remove(&batch.runs.start);
         if batch.runs.start > self.ledger.standings.runs {
-            self.waiting_tallies += weight(&batch);
+            self.waiting_tallies += batch.weight();
             self.waiting.insert(batch.runs.start, batch);
             return;
         }
@@ -118,7 +142,7 @@ impl Schedule {
         while self.end.is_none()
             && let Some(batch) = self.waiting.remove(&self.ledger.standings.runs)
         {
-            self.waiting_tallies -= weight(&batch);
+            self.waiting_tallies -= batch.weight();
             self.fold(batch);
         }
     }
@@ -151,9 +175,7 @@ impl Schedule {
                 self.end = Some(End::Fault(fault));
             }
             // The run may have gone wrong only for the sake of a question that is closed by now.
-            Some(_) => self
-                .again
-                .push_front(self.ledger.standings.runs..batch.runs.end),
+            Some(_) => self.again = Some(self.ledger.standings.runs..batch.runs.end),
         }
     }
 
@@ -172,6 +194,37 @@ impl Schedule {
 
 #[cfg(feature = "cli")]
 impl Schedule {
+    pub fn point(&self) -> usize {
+        self.point
+    }
+
+    /// As [`take`](Self::take), for another machine. Only one with an idle thread gets a copy.
+    pub fn lend(&mut self, pace: Pace, has_idle_thread: bool) -> Option<Ticket> {
+        const MOST_COPIES: u8 = 2;
+        let runs = match self.unclaimed_runs(pace) {
+            Some(runs) => {
+                self.loans.insert(
+                    runs.start,
+                    Loan {
+                        end: runs.end,
+                        copies: 1,
+                    },
+                );
+                runs
+            }
+            None if has_idle_thread => {
+                let (&start, loan) = self
+                    .loans
+                    .iter_mut()
+                    .find(|(_, loan)| loan.copies < MOST_COPIES)?;
+                loan.copies += 1;
+                start..loan.end
+            }
+            None => return None,
+        };
+        Some(self.ticket(runs))
+    }
+
     pub fn standings(&self) -> &super::Standings {
         &self.ledger.standings
     }
@@ -181,13 +234,4 @@ impl Schedule {
         let needed = self.ledger.runs_needed().min(self.max_runs as f64);
         (self.ledger.standings.runs as f64 / needed).min(1.0)
     }
-}
-
-/// A batch's memory, in tallies.
-fn weight(batch: &Batch) -> usize {
-    batch
-        .chunks
-        .iter()
-        .map(|samples| samples.tallies.len() + 2)
-        .sum()
 }

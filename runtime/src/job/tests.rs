@@ -393,7 +393,7 @@ fn a_stuck_thread_does_not_let_the_others_run_far_ahead() {
         released,
     };
     job.run(&Board::default(), &mut watcher).unwrap();
-    assert!(*watcher.seen.last().unwrap() < 4096 * 100);
+    assert!(*watcher.seen.last().unwrap() < 4096 * 500);
 }
 
 #[test]

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::sampling::{Chunk, Fault, Halt, Sampler, Samples};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Ticket {
     /// Which point of the sweep.
     pub point: usize,
@@ -19,7 +21,7 @@ pub(crate) struct Ticket {
 }
 
 /// What the runs of a ticket gave.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Batch {
     pub point: usize,
     pub runs: Range<u64>,
@@ -78,18 +80,36 @@ pub(super) fn chunks(mut runs: Range<u64>, chunk_runs: u64) -> impl Iterator<Ite
     })
 }
 
+impl Batch {
+    /// Its memory, in tallies.
+    pub fn weight(&self) -> usize {
+        self.chunks
+            .iter()
+            .map(|samples| samples.tallies.len() + 2)
+            .sum()
+    }
+}
+
 /// Sizes tickets so that each takes about a given time. Results do not depend on their size.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pace {
     pub chunks: u64,
 }
 
-impl Pace {
-    pub const SLOW_START: Self = Self { chunks: 1 };
+impl Default for Pace {
+    fn default() -> Self {
+        Self { chunks: 1 }
+    }
+}
 
-    /// Learns from a ticket of `chunks` chunks that took `taken`.
-    pub fn adjust(&mut self, chunks: usize, taken: Duration, target: Duration) {
-        let fitting = chunks as f64 * target.as_secs_f64() / taken.as_secs_f64().max(1e-9);
-        self.chunks = (fitting as u64).clamp(1, (self.chunks * 4).min(1 << 14));
+impl Pace {
+    /// A batch weighs no more than this, 3.5 MB, unless one chunk does.
+    const MOST_TALLIES: f64 = 65_536.0;
+
+    pub fn adjust(&mut self, last: &Batch, taken: Duration, target: Duration) {
+        let by_time = target.as_secs_f64() / taken.as_secs_f64().max(1e-9);
+        let by_memory = Self::MOST_TALLIES / last.weight().max(1) as f64;
+        let fitting = last.chunks.len() as f64 * by_time.min(by_memory);
+        self.chunks = (fitting as u64).clamp(1, self.chunks * 4);
     }
 }

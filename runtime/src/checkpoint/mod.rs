@@ -1,0 +1,139 @@
+//! Saves a job's progress in a file, from which the same command goes on.
+//!
+//! Only folded chunks are saved. A run depends on nothing but the seed and its number, so the
+//! rest can be made again, anywhere.
+
+mod format;
+
+#[cfg(test)]
+mod tests;
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read};
+use std::path::{Path, PathBuf};
+
+use crate::atomic_file;
+use crate::fingerprint::Fingerprint;
+use crate::job::Standings;
+
+pub(crate) struct Checkpoint {
+    path: PathBuf,
+    progress: Progress,
+}
+
+#[derive(Debug, PartialEq)]
+struct Progress {
+    fingerprint: Fingerprint,
+    /// As the user wrote it.
+    seed: i128,
+    /// The points of the sweep that were started.
+    points: Vec<Standings>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CheckpointError {
+    #[error(
+        "cannot resume from `{}`: {reason}\n\
+         help: the file was left as it is; remove it, or name another, to start afresh",
+        path.display()
+    )]
+    Refused { path: PathBuf, reason: String },
+    #[error("cannot write the checkpoint `{}`: {cause}", path.display())]
+    Unwritable { path: PathBuf, cause: io::Error },
+}
+
+/// A job's seed, as the user wrote it.
+#[derive(Clone, Copy)]
+pub(crate) enum Seed {
+    Given(i128),
+    /// A checkpoint's own seed replaces this one.
+    Random(i128),
+}
+
+impl Checkpoint {
+    /// Reads the file if there is one. Either way it is then written, to show that it can be.
+    pub fn open(
+        path: &Path,
+        fingerprint: Fingerprint,
+        seed: Seed,
+    ) -> Result<Self, CheckpointError> {
+        let refused = |reason| CheckpointError::Refused {
+            path: path.to_owned(),
+            reason,
+        };
+        let progress = match read(path) {
+            Ok(bytes) => accept(&bytes, &fingerprint, seed).map_err(refused)?,
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let (Seed::Given(seed) | Seed::Random(seed)) = seed;
+                Progress {
+                    fingerprint,
+                    seed,
+                    points: Vec::new(),
+                }
+            }
+            Err(error) => return Err(refused(error.to_string())),
+        };
+        let checkpoint = Self {
+            path: path.to_owned(),
+            progress,
+        };
+        checkpoint.save()?;
+        Ok(checkpoint)
+    }
+
+    pub fn seed(&self) -> i128 {
+        self.progress.seed
+    }
+
+    pub fn standings(&self, point: usize) -> Option<&Standings> {
+        self.progress.points.get(point)
+    }
+
+    /// Points are started in order, so `point` is a known one or the next.
+    pub fn update(&mut self, point: usize, standings: Standings) {
+        match self.progress.points.get_mut(point) {
+            Some(known) => *known = standings,
+            None => self.progress.points.push(standings),
+        }
+    }
+
+    pub fn save(&self) -> Result<(), CheckpointError> {
+        let written = atomic_file::write(&self.path, &format::encode(&self.progress));
+        written.map_err(|cause| CheckpointError::Unwritable {
+            path: self.path.clone(),
+            cause,
+        })
+    }
+}
+
+/// Reads no more of some other file, which may be huge, than shows that it is no checkpoint.
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    if !fs::metadata(path)?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
+    file.by_ref()
+        .take(format::MAGIC.len() as u64)
+        .read_to_end(&mut bytes)?;
+    if bytes == format::MAGIC.as_bytes() {
+        file.read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
+}
+
+fn accept(bytes: &[u8], fingerprint: &Fingerprint, seed: Seed) -> Result<Progress, String> {
+    let progress = format::decode(bytes).map_err(|error| error.to_string())?;
+    if let Some(difference) = progress.fingerprint.difference(fingerprint) {
+        return Err(format!(
+            "it belongs to another job, which differs in {difference}"
+        ));
+    }
+    match seed {
+        Seed::Given(seed) if seed as u64 != progress.seed as u64 => Err(format!(
+            "it belongs to another job, whose seed is {}",
+            progress.seed
+        )),
+        _ => Ok(progress),
+    }
+}

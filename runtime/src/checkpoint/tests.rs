@@ -1,0 +1,143 @@
+use super::format::{Unreadable, decode, encode};
+use super::*;
+use crate::job::made_up::MadeUp;
+use crate::job::{Axis, Standing, Sweep};
+use crate::sampling::Engine;
+use crate::settings::Settings;
+use crate::tally::{Moments, Tally};
+
+/// Written by release 0.1.0, and never to be changed.
+const VERSION_1: &[u8] = include_bytes!("version-1.checkpoint");
+
+fn settings() -> Settings {
+    Settings::new()
+        .alpha(0.1)
+        .deltas([0.5, 0.25])
+        .relative(0.125)
+        .simultaneous(true)
+        .runs(1 << 20)
+        .min_runs(1000)
+        .max_steps(500)
+        .max_runs(1 << 30)
+        .engine(Engine::Direct)
+        .bounds(-1.0, 1.0)
+}
+
+fn fingerprint(settings: &Settings, values: &[f64]) -> Fingerprint {
+    let sweep = Sweep {
+        fixed: vec![None],
+        axes: vec![Axis {
+            parameter: 0,
+            values: values.to_vec(),
+        }],
+    };
+    Fingerprint::new(&MadeUp::new(), settings, &sweep)
+}
+
+fn progress() -> Progress {
+    let decided = Moments {
+        count: 4090,
+        mean: 0.1 + 0.2,
+        m2: 1e-310,
+    };
+    let all = Tally {
+        decided,
+        ones: 1227,
+        undecided: 6,
+    };
+    let groups = [(
+        u64::MAX,
+        Tally {
+            undecided: 0,
+            ..all
+        },
+    )]
+    .into();
+    let questions = vec![
+        Standing {
+            is_closed: true,
+            all,
+            groups: Default::default(),
+        },
+        Standing {
+            is_closed: false,
+            all,
+            groups,
+        },
+    ];
+    Progress {
+        fingerprint: fingerprint(&settings(), &[1.0, 2.0]),
+        seed: -7,
+        points: vec![Standings {
+            runs: 4096,
+            steps: 123_456,
+            questions,
+        }],
+    }
+}
+
+#[test]
+fn what_is_written_reads_back() {
+    assert_eq!(decode(&encode(&progress())), Ok(progress()));
+}
+
+#[test]
+fn a_file_of_version_1_still_fits_its_job() {
+    assert_eq!(
+        accept(VERSION_1, &progress().fingerprint, Seed::Given(-7)),
+        Ok(progress())
+    );
+}
+
+#[test]
+fn any_cut_or_flipped_bit_is_noticed() {
+    for index in 0..VERSION_1.len() {
+        assert!(decode(&VERSION_1[..index]).is_err(), "cut at {index}");
+        for bit in 0..8 {
+            let mut damaged = VERSION_1.to_vec();
+            damaged[index] ^= 1 << bit;
+            assert!(decode(&damaged).is_err(), "bit {bit} of byte {index}");
+        }
+    }
+    assert_eq!(
+        decode(b"pflan checkpoint 2\nanything"),
+        Err(Unreadable::Version(2))
+    );
+}
+
+#[test]
+fn each_option_that_decides_results_is_in_the_fingerprint() {
+    let stored = progress().fingerprint;
+    for (option, changed) in [
+        ("--alpha", settings().alpha(0.2)),
+        ("--delta", settings().delta(0.5)),
+        ("--relative", settings().relative(0.5)),
+        ("--simultaneous", settings().simultaneous(false)),
+        ("--runs", settings().runs(5)),
+        ("--min-runs", settings().min_runs(5)),
+        ("--max-steps", settings().max_steps(5)),
+        ("--max-runs", settings().max_runs(5)),
+        ("--engine", settings().engine(Engine::Table)),
+        ("--bounds", settings().bounds(0.0, 1.0)),
+    ] {
+        assert_eq!(
+            fingerprint(&changed, &[1.0, 2.0])
+                .difference(&stored)
+                .as_deref(),
+            Some(option)
+        );
+    }
+    assert_eq!(
+        fingerprint(&settings(), &[1.0, 3.0])
+            .difference(&stored)
+            .as_deref(),
+        Some("--set")
+    );
+    let elsewhere = settings()
+        .threads(9)
+        .max_time(std::time::Duration::from_secs(1));
+    assert_eq!(
+        fingerprint(&elsewhere, &[1.0, 2.0]).difference(&stored),
+        None
+    );
+}

@@ -1,0 +1,163 @@
+//! Spreads a job over the processes that an MPI launcher started.
+//!
+//! Rank 0 runs the job as a lone process would. Beside its own threads, the other ranks take
+//! tickets from its schedule, so where a chunk was sampled never matters.
+
+mod coordinator;
+mod launcher;
+mod library;
+mod message;
+mod mpi;
+mod worker;
+
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+use std::{env, fs, process, thread};
+
+pub(crate) use coordinator::Coordinator;
+pub(crate) use worker::{decline, serve};
+
+use crate::fingerprint::Fingerprint;
+use crate::settings::Settings;
+use launcher::Launcher;
+use message::Hello;
+use mpi::Transport;
+
+/// The seconds of silence after which a rank counts as dead.
+const TIMEOUT_VARIABLE: &str = "PFLAN_MPI_TIMEOUT";
+const DEFAULT_TIMEOUT: u32 = 60;
+/// Starting may take this many timeouts, as thousands of ranks load their libraries at once.
+const START_PATIENCE: u64 = 3;
+
+/// This process's place among the ranks.
+pub(crate) struct World {
+    transport: Box<dyn Transport>,
+    rank: usize,
+    size: usize,
+    pulse: Pulse,
+}
+
+impl World {
+    /// Starts MPI if a launcher started this process together with others.
+    ///
+    /// If they do not all turn up, this complains and ends the process.
+    pub fn join(complain: fn(&str)) -> Result<Option<Self>, String> {
+        let chosen = env::var_os(library::VARIABLE).filter(|path| !path.is_empty());
+        let launcher = Launcher::detect(|name| env::var(name).ok());
+        let Some(launcher) = launcher.filter(|_| chosen.as_ref().is_none_or(|path| path != "none"))
+        else {
+            return Ok(None);
+        };
+        let help = |problem: String| {
+            format!(
+                "{problem}\nhelp: load the launcher's own MPI, or set {} to the path of its \
+                 library, or to `none` to run separate copies",
+                library::VARIABLE
+            )
+        };
+        let timeout = timeout()?;
+        let loaded = library::load(&launcher, chosen).map_err(help)?;
+        let watchdog = watch_start(timeout, complain);
+        let transport = mpi::start(loaded.library, loaded.vendor)
+            .map_err(|error| help(format!("{} lacks a function of MPI: {error}", loaded.name)))?;
+        drop(watchdog);
+        let (rank, size) = transport.place();
+        if !launcher.agrees_with(rank, size) {
+            transport.finalize();
+            return Err(help(format!(
+                "the launcher started several processes, but {} ({}) makes this one rank {rank} of {size}\n\
+                 note: with srun, --mpi=pmix or --mpi=pmi2 must suit the library",
+                loaded.name,
+                loaded.vendor.name(),
+            )));
+        }
+        let pulse = Pulse {
+            next: Instant::now(),
+            timeout,
+        };
+        Ok(Some(Self {
+            transport,
+            rank,
+            size,
+            pulse,
+        }))
+    }
+
+    pub fn is_coordinator(&self) -> bool {
+        self.rank == 0
+    }
+
+    fn hello(&self, fingerprint: Fingerprint, settings: &Settings) -> Hello {
+        let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let binding = status
+            .lines()
+            .find(|line| line.starts_with("Cpus_allowed:"));
+        Hello {
+            fingerprint: fingerprint.with("the release of pflan", Some(env!("CARGO_PKG_VERSION"))),
+            seat: self.transport.host() + binding.unwrap_or_default(),
+            cores: Settings::new().thread_count(),
+            threads: settings.threads,
+        }
+    }
+
+    /// How long to sleep when there is nothing to do. Waiting inside MPI would burn a core.
+    fn nap(&mut self) -> Duration {
+        Duration::from_micros(if self.transport.is_busy() { 200 } else { 2000 })
+    }
+}
+
+/// Ends the process unless the result is dropped in time.
+///
+/// `MPI_Init` waits for every rank, and MPICH's launcher overlooks one that ends before it.
+fn watch_start(timeout: u32, complain: fn(&str)) -> Sender<()> {
+    let (watchdog, started) = mpsc::channel();
+    let seconds = u64::from(timeout) * START_PATIENCE;
+    let _ = thread::Builder::new().spawn(move || {
+        if started.recv_timeout(Duration::from_secs(seconds)) == Err(RecvTimeoutError::Timeout) {
+            complain(&format!("not every rank has started after {seconds} s\nhelp: {TIMEOUT_VARIABLE} scales this time"));
+            process::exit(1);
+        }
+    });
+    watchdog
+}
+
+fn timeout() -> Result<u32, String> {
+    let Ok(text) = env::var(TIMEOUT_VARIABLE) else {
+        return Ok(DEFAULT_TIMEOUT);
+    };
+    let seconds = text.parse().ok().filter(|&seconds| seconds >= 2);
+    seconds
+        .ok_or_else(|| format!("{TIMEOUT_VARIABLE} must be a whole number of seconds, at least 2"))
+}
+
+/// Times the heartbeats, which find a dead rank where the launcher does not.
+///
+/// Silence is counted in a rank's own beats and not on the clock, so that a job which was
+/// suspended as a whole does not wake to find everyone dead.
+struct Pulse {
+    next: Instant,
+    /// In beats.
+    timeout: u32,
+}
+
+impl Pulse {
+    fn beats(&mut self) -> bool {
+        let now = Instant::now();
+        let is_due = now >= self.next;
+        if is_due {
+            self.next = now + Duration::from_secs(1);
+        }
+        is_due
+    }
+
+    /// The error, if a rank has been silent for too many beats.
+    fn obituary(&self, rank: usize, silent_beats: u32) -> Option<String> {
+        (silent_beats > self.timeout).then(|| {
+            format!(
+                "rank {rank} has been silent for {} s and is taken for dead\n\
+                 help: {TIMEOUT_VARIABLE} sets this time",
+                self.timeout
+            )
+        })
+    }
+}
