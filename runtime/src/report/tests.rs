@@ -218,6 +218,22 @@ fn a_plot_keeps_probabilities_apart_and_labels_everything() {
 }
 
 #[test]
+fn values_of_very_different_sizes_get_their_own_panels() {
+    let study = MadeUp::new()
+        .ask(question("made", Unbounded), |_| Outcome::Value(300.0))
+        .ask(question("broken", Unbounded), |_| Outcome::Value(0.5))
+        .ask(question("price", Unbounded), |_| Outcome::Value(100.0));
+    let texts = plotted(&study, Settings::new().runs(10));
+    assert_eq!(
+        texts
+            .iter()
+            .filter(|text| *text == "expected value")
+            .count(),
+        2
+    );
+}
+
+#[test]
 fn flat_and_extreme_curves_can_be_drawn() {
     for (base, slope) in [
         (0.0, 0.0),

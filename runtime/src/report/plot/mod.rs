@@ -38,6 +38,7 @@ const PALETTE: [RGBColor; 10] = [
     RGBColor(0xdd, 0xcc, 0x77),
 ];
 const BARS_IN_A_PANEL: usize = 40;
+const SCALE_RATIO: f64 = 20.0;
 const MOST_PANELS: usize = 12;
 
 enum Panel<'a> {
@@ -57,10 +58,11 @@ impl Panel<'_> {
 
 pub(crate) fn svg(report: &Report) -> Drawn<String> {
     let layout = Layout::new(report.results.estimates());
+    let scales = scales(report.results.estimates());
     let mut families: IndexMap<_, Vec<_>> = IndexMap::new();
     for curve in &layout.curves {
         families
-            .entry((curve.axis, curve.first().is_probability))
+            .entry((curve.axis, scales[&curve.first().written]))
             .or_default()
             .push(curve);
     }
@@ -69,7 +71,7 @@ pub(crate) fn svg(report: &Report) -> Drawn<String> {
         // The groups of one query are there to be compared, so they get a panel of their own.
         let grouped = estimate.share().map(|_| estimate.written);
         singles
-            .entry((estimate.is_probability, grouped))
+            .entry((scales[&estimate.written], grouped))
             .or_default()
             .push(estimate);
     }
@@ -96,6 +98,41 @@ pub(crate) fn svg(report: &Report) -> Drawn<String> {
     let mut picture = String::new();
     draw(&panels, &footer, &mut picture)?;
     Ok(picture)
+}
+
+/// Queries with the same scale may share a panel.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Scale {
+    Probability,
+    /// Values of about one size, so that the large do not flatten the small.
+    Values(usize),
+}
+
+/// The scale of each query as written.
+fn scales(estimates: &[Estimate]) -> IndexMap<usize, Scale> {
+    let mut peaks: IndexMap<usize, Option<f64>> = IndexMap::new();
+    for estimate in estimates {
+        let peak = peaks.entry(estimate.written).or_default();
+        if !estimate.is_probability {
+            *peak = Some(
+                extent(estimate)
+                    .map(f64::abs)
+                    .fold(peak.unwrap_or(0.0), f64::max),
+            );
+        }
+    }
+    let mut sizes: Vec<f64> = Vec::new();
+    let mut scale = |peak: f64| {
+        let is_near = |&size: &f64| size.max(peak) <= SCALE_RATIO * size.min(peak);
+        Scale::Values(sizes.iter().position(is_near).unwrap_or_else(|| {
+            sizes.push(peak);
+            sizes.len() - 1
+        }))
+    };
+    peaks
+        .into_iter()
+        .map(|(written, peak)| (written, peak.map_or(Scale::Probability, &mut scale)))
+        .collect()
 }
 
 fn draw(panels: &[Panel], footer: &[String], picture: &mut String) -> Drawn {
