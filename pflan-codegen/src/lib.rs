@@ -9,6 +9,7 @@ mod expr;
 mod ids;
 mod layout;
 mod limits;
+mod lint;
 mod lower;
 mod manifest;
 mod model;
@@ -24,6 +25,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use sha2::{Digest, Sha256};
 
+pub use lint::Facts;
 pub use store::StoreForm;
 
 use crate::lower::Lowered;
@@ -93,6 +95,10 @@ pub fn analyse(
 impl Analysis {
     pub fn has_init(&self) -> bool {
         self.lowered.model.init.is_some()
+    }
+
+    pub fn facts(&self) -> Facts {
+        lint::facts(&self.lowered)
     }
 
     pub fn generate(&mut self, sources: &Sources) -> Generated {
