@@ -335,12 +335,9 @@ impl<'a> Checker<'a> {
         if let Action::Named { name, index } = &pattern {
             let known = &self.instances.action_names;
             let is_sibling = |action: &Action| matches!(action, Action::Named { name: other, .. } if other == name);
-            let siblings = self
-                .model
-                .actions
-                .iter()
-                .filter(|(_, action)| is_sibling(action));
             if index.is_none() {
+                let actions = self.model.actions.iter();
+                let siblings = actions.filter(|(_, action)| is_sibling(action));
                 matching = siblings.map(|(id, _)| id).collect();
             }
             // An index that a loop gives may be one that a guard has ruled out.
