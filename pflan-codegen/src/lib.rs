@@ -18,8 +18,9 @@ mod store;
 mod words;
 
 use pflan_manifest::{Defaults, Manifest};
+use pflan_syntax::ast::Program;
 use pflan_syntax::diagnostic::Diagnostic;
-use pflan_syntax::load::{self, Files, Input, Request};
+use pflan_syntax::load::{self, Input};
 use pflan_syntax::source::Sources;
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -58,23 +59,22 @@ pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::grow(limits::STACK_BYTES, work)
 }
 
-/// Gives the analysis unless there are errors among the diagnostics.
+/// Gives the analysis unless there are errors among the diagnostics. `program` is `input`, loaded.
 pub fn analyse(
-    request: &Request,
+    program: &Program,
+    input: &Input,
     options: &Options,
-    files: &mut dyn Files,
-    sources: &mut Sources,
+    sources: &Sources,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Analysis> {
-    let program = load::load(request, files, sources, diagnostics);
     if diagnostics.iter().any(Diagnostic::is_error) {
         return None;
     }
-    let (name, needs_init) = match &request.model {
+    let (name, needs_init) = match input {
         Input::File(path) => (path.to_string_lossy(), !load::is_feature_model(path)),
         Input::Text { name, .. } => (name.into(), true),
     };
-    let model = check::check(&program, &options.overrides, diagnostics)?;
+    let model = check::check(program, &options.overrides, diagnostics)?;
     if needs_init && model.init.is_none() {
         diagnostics.push(check::missing_init(&model, sources));
         return None;
@@ -86,7 +86,7 @@ pub fn analyse(
         name: words::file_name(&name),
         defaults: Defaults {
             alpha: program.defaults.alpha,
-            deltas: program.defaults.deltas,
+            deltas: program.defaults.deltas.clone(),
         },
         overrides: options.overrides.clone(),
     })

@@ -5,6 +5,7 @@
 pub mod ast;
 mod decode;
 pub mod diagnostic;
+pub mod disk;
 mod files;
 mod import;
 pub mod load;

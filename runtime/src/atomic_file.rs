@@ -7,20 +7,42 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 /// Finds out whether [`write`] would work, and leaves nothing behind.
-pub(crate) fn probe(path: &Path) -> io::Result<()> {
+pub fn probe(path: &Path) -> io::Result<()> {
     if is_stream(path) {
         return Ok(());
     }
     draft(&target(path)).map(drop)
 }
 
-pub(crate) fn write(path: &Path, contents: &[u8]) -> io::Result<()> {
+pub fn write(path: &Path, contents: &[u8]) -> io::Result<()> {
+    write_with(path, contents, |_| Ok(()))
+}
+
+/// Whoever may read the file may also run it.
+pub fn write_executable(path: &Path, contents: &[u8]) -> io::Result<()> {
+    write_with(path, contents, |file| {
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::PermissionsExt;
+            let mode = file.metadata()?.permissions().mode();
+            file.set_permissions(fs::Permissions::from_mode(mode | (mode & 0o444) >> 2))?;
+        }
+        Ok(())
+    })
+}
+
+fn write_with(
+    path: &Path,
+    contents: &[u8],
+    finish: fn(&fs::File) -> io::Result<()>,
+) -> io::Result<()> {
     if is_stream(path) {
         return fs::write(path, contents);
     }
     let target = target(path);
     let mut file = draft(&target)?;
     file.write_all(contents)?;
+    finish(file.as_file())?;
     file.as_file().sync_all()?;
     file.persist(target)?;
     Ok(())

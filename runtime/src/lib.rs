@@ -2,6 +2,9 @@
 //!
 //! This crate is internal to `pflan`, which re-exports its stable part.
 
+pub mod engine;
+pub mod kernel;
+pub mod kernel_source;
 pub mod sampling;
 pub mod tally;
 pub mod trace;
@@ -13,7 +16,7 @@ pub mod settings;
 mod stats;
 
 #[cfg(feature = "cli")]
-mod atomic_file;
+pub mod atomic_file;
 #[cfg(feature = "cli")]
 mod checkpoint;
 #[cfg(feature = "cli")]

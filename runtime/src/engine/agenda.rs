@@ -1,0 +1,82 @@
+//! The open questions, arranged so that those that read together cost one test and one look.
+
+use indexmap::IndexMap;
+
+use super::plan::{Plan, Read, Source};
+
+/// The questions that share a watch and a running total, either of which may be absent.
+pub struct Track {
+    pub watch: Option<u32>,
+    pub total: Option<u32>,
+    /// By deadline.
+    pub entries: Vec<Entry>,
+    /// The observation of each entry.
+    pub asked: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub question: usize,
+    pub read: Read,
+    /// The position of the first entry with a later deadline.
+    pub later: usize,
+}
+
+#[derive(Default)]
+pub struct Agenda {
+    pub tracks: Vec<Track>,
+    /// Each question that runs an operator, with the operator.
+    pub operators: Vec<(usize, u32)>,
+    open: Vec<bool>,
+}
+
+impl Agenda {
+    pub fn open(&self) -> &[bool] {
+        &self.open
+    }
+
+    pub fn arrange(&mut self, plan: &Plan<'_>, open: &[bool]) {
+        if self.open == open {
+            return;
+        }
+        self.open = open.to_vec();
+        self.operators.clear();
+        let mut tracks = IndexMap::<_, Vec<Entry>>::new();
+        for (question, probe) in plan
+            .probes
+            .iter()
+            .enumerate()
+            .filter(|&(question, _)| open[question])
+        {
+            match probe.source {
+                Source::Operator(operator) => self.operators.push((question, operator)),
+                Source::Read(read) => {
+                    let total = read.is_total.then_some(read.observation);
+                    let entries = tracks.entry((read.watch, total)).or_default();
+                    entries.push(Entry {
+                        question,
+                        read,
+                        later: 0,
+                    });
+                }
+            }
+        }
+        let tracks = tracks.into_iter().map(|((watch, total), mut entries)| {
+            entries.sort_by_key(|entry| entry.read.deadline);
+            let mut later = 0;
+            for due in entries.chunk_by_mut(|left, right| left.read.deadline == right.read.deadline)
+            {
+                later += due.len();
+                due.iter_mut().for_each(|entry| entry.later = later);
+            }
+            let asked = entries.iter().map(|entry| entry.read.observation).collect();
+            Track {
+                watch,
+                total,
+                entries,
+                asked,
+            }
+        });
+        self.tracks = tracks.collect();
+    }
+}

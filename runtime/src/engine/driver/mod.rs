@@ -1,0 +1,237 @@
+//! Takes one run from its start until every open question has its value or never will.
+
+mod operators;
+mod tracks;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use pflan_manifest::Clock;
+
+pub use self::operators::MOST_CALLS;
+
+use self::operators::Evaluation;
+use self::tracks::Progress;
+use super::agenda::Agenda;
+use super::machine::{Failure, Leg};
+use super::plan::{NEVER, Plan};
+use super::tallies::Answers;
+use super::walker::Walker;
+
+/// The most steps between two looks at the flag that cancels.
+const LONGEST_LEG: u64 = 1 << 14;
+
+pub struct Finished {
+    /// Transitions really taken.
+    pub steps: u64,
+    pub end: End,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Decided,
+    OutOfReach,
+    Deadlock,
+    StepLimit,
+}
+
+pub enum Stop {
+    Cancelled,
+    Model(Failure),
+    /// A question's value is not finite, or outside the user's bounds.
+    Value {
+        question: usize,
+        value: f64,
+        steps: u64,
+    },
+    /// An operator goes on calling without a step.
+    Endless {
+        question: usize,
+        operator: u32,
+        steps: u64,
+    },
+}
+
+impl From<Failure> for Stop {
+    fn from(failure: Failure) -> Self {
+        Stop::Model(failure)
+    }
+}
+
+/// Memory that is kept from one run to the next.
+#[derive(Default)]
+pub struct Scratch {
+    tracks: Vec<Progress>,
+    /// The open ones come first.
+    evaluations: Vec<Evaluation>,
+    watches: Vec<u32>,
+    totals: Vec<u32>,
+    sums: Vec<f64>,
+    fired: Vec<f64>,
+    values: Vec<f64>,
+    given_up: Vec<usize>,
+}
+
+impl Scratch {
+    /// The questions that the last run to the step limit left undecided.
+    pub fn given_up(&self) -> &[usize] {
+        &self.given_up
+    }
+}
+
+pub struct Driver<'a, W, A> {
+    pub plan: &'a Plan<'a>,
+    pub agenda: &'a Agenda,
+    pub walker: &'a mut W,
+    pub answers: &'a mut A,
+    pub scratch: &'a mut Scratch,
+    pub cancel: &'a AtomicBool,
+}
+
+/// Where a run stands.
+struct Run {
+    steps: u64,
+    open_evaluations: usize,
+    end: End,
+    /// Set once the run has waited in a deadlock, and its state can change no more.
+    is_at_rest: bool,
+}
+
+impl<W: Walker, A: Answers> Driver<'_, W, A> {
+    pub fn run(&mut self, seed: u64, number: u64) -> Result<Finished, Stop> {
+        self.walker.start(seed, number)?;
+        let mut run = Run {
+            steps: 0,
+            open_evaluations: self.agenda.operators.len(),
+            end: End::Decided,
+            is_at_rest: false,
+        };
+        self.start_tracks();
+        self.start_operators();
+        while let Some(next_look) = self.look(&mut run)? {
+            if run.steps >= self.plan.max_steps {
+                self.give_up(&mut run)?;
+                break;
+            }
+            let Scratch {
+                watches,
+                totals,
+                sums,
+                ..
+            } = self.scratch;
+            let until = next_look
+                .min(self.plan.max_steps)
+                .min(run.steps + LONGEST_LEG);
+            let halted = self.walker.advance(Leg {
+                until,
+                watches,
+                totals,
+                sums,
+            })?;
+            run.steps = halted.steps;
+            self.keep_sums();
+            if halted.is_deadlocked {
+                run.end = End::Deadlock;
+                self.wait(&mut run)?;
+                return Ok(Finished {
+                    steps: halted.steps,
+                    end: run.end,
+                });
+            }
+        }
+        Ok(Finished {
+            steps: run.steps,
+            end: run.end,
+        })
+    }
+
+    /// Answers what can be answered in this state. Gives the step at which to look again, unless
+    /// nothing is open.
+    #[inline]
+    fn look(&mut self, run: &mut Run) -> Result<Option<u64>, Stop> {
+        if self.cancel.load(Ordering::Relaxed) {
+            return Err(Stop::Cancelled);
+        }
+        let next_deadline = self.look_at_tracks(run)?;
+        if run.open_evaluations > 0 {
+            self.look_at_operators(run)?;
+        }
+        Ok(match run.open_evaluations {
+            0 => next_deadline,
+            _ => Some(run.steps + 1),
+        })
+    }
+
+    /// In a deadlock only `steps` goes on. Once nothing reads it, time jumps to each deadline.
+    fn wait(&mut self, run: &mut Run) -> Result<(), Stop> {
+        let mut next = run.steps + 1;
+        loop {
+            run.steps = next;
+            self.walker.idle(next)?;
+            run.is_at_rest |= self.has_passed(self.plan.manifest.history_clock, &[], run)?;
+            let Some(next_look) = self.look(run)? else {
+                return Ok(());
+            };
+            let is_watching = !(self.scratch.watches.is_empty() && run.open_evaluations == 0);
+            next = match is_watching || !run.is_at_rest || next_look == NEVER {
+                true if run.steps >= self.plan.max_steps => return self.give_up(run),
+                true => run.steps + 1,
+                false => next_look,
+            };
+        }
+    }
+
+    /// Whether something with this clock keeps its value in this state from now on.
+    fn has_passed(&mut self, clock: Clock, arguments: &[f64], run: &Run) -> Result<bool, Stop> {
+        match clock {
+            Clock::Ignored => Ok(true),
+            Clock::Until(bound) => Ok(run.steps as f64 > self.value(bound.0, arguments)?),
+        }
+    }
+
+    fn give_up(&mut self, run: &mut Run) -> Result<(), Stop> {
+        run.end = End::StepLimit;
+        let open = self.open_questions(run);
+        for &question in &open {
+            self.answer(question, None, run)?;
+        }
+        self.scratch.given_up = open;
+        Ok(())
+    }
+
+    fn open_questions(&self, run: &Run) -> Vec<usize> {
+        let tracks = self.scratch.tracks.iter();
+        let entries = tracks
+            .flat_map(|progress| &self.agenda.tracks[progress.track].entries[progress.next..]);
+        let evaluations = self.scratch.evaluations[..run.open_evaluations].iter();
+        entries
+            .map(|entry| entry.question)
+            .chain(evaluations.map(|one| one.question))
+            .collect()
+    }
+
+    #[inline]
+    fn value(&mut self, observation: u32, arguments: &[f64]) -> Result<f64, Stop> {
+        let mut value = [0.0];
+        self.walker.observe(&[observation], arguments, &mut value)?;
+        Ok(value[0])
+    }
+
+    #[inline]
+    fn answer(&mut self, question: usize, value: Option<f64>, run: &Run) -> Result<(), Stop> {
+        let probe = &self.plan.probes[question];
+        if let Some(value) = value.filter(|value| !probe.allowed.contains(value)) {
+            return Err(Stop::Value {
+                question,
+                value,
+                steps: run.steps,
+            });
+        }
+        let group = probe
+            .group
+            .map(|group| self.value(group, &[]))
+            .transpose()?;
+        self.answers
+            .answer(question, group.map(|bits| bits as u64), value);
+        Ok(())
+    }
+}

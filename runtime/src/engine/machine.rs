@@ -1,0 +1,208 @@
+//! A safe handle on one machine of a compiled model.
+
+use std::cell::OnceCell;
+use std::ffi::c_void;
+
+use bitvec::slice::BitSlice;
+use pflan_manifest::{Manifest, Observation};
+use pflan_solver::{Literal, Solver};
+
+use super::program::Program;
+use crate::kernel::abi::{
+    Errand, Fault, FaultKind, Handle, Host, Move, NO_FEATURE, Slice, SliceMut, Status,
+};
+
+/// A fault of the model, and the steps that the run had taken.
+#[derive(Clone, Copy, Debug)]
+pub struct Failure {
+    pub fault: Fault,
+    pub steps: u64,
+}
+
+pub type Outcome<T> = Result<T, Failure>;
+
+/// What a run does until its next pause.
+pub struct Leg<'a> {
+    pub until: u64,
+    pub watches: &'a [u32],
+    pub totals: &'a [u32],
+    pub sums: &'a mut [f64],
+}
+
+pub struct Machine<'a> {
+    pub program: &'a Program,
+    handle: Handle,
+    /// The machine holds this pointer too, so it is no `Box`.
+    oracle: *mut Oracle<'a>,
+}
+
+/// A solver that is built only once it is needed.
+struct Oracle<'a> {
+    program: &'a Program,
+    solver: OnceCell<Solver>,
+    literals: Vec<Literal>,
+}
+
+impl Oracle<'_> {
+    fn satisfiable(&mut self, installed: &[u64], dropped: Option<u32>, literals: &[u32]) -> bool {
+        self.literals.clear();
+        self.literals.extend(literals.iter().copied().map(Literal));
+        self.solver
+            .get_or_init(|| Solver::new(self.program.solver_formula()));
+        let solver = self.solver.get_mut();
+        solver.is_some_and(|solver| solver.satisfiable(installed, dropped, &self.literals))
+    }
+}
+
+// SAFETY: a machine owns what its two pointers lead to, and none of that is tied to a thread.
+unsafe impl Send for Machine<'_> {}
+
+/// Calls one of the interface's functions on this machine.
+macro_rules! call {
+    ($machine:ident . $function:ident ($($argument:expr),*)) => {{
+        let (function, handle) = ($machine.program.interface.$function, $machine.handle);
+        // SAFETY: the handle is from this interface, and `&mut self` keeps other calls out.
+        unsafe { function(handle, $($argument),*) }
+    }};
+}
+
+impl<'a> Machine<'a> {
+    pub fn new(program: &'a Program, parameters: &[f64]) -> Self {
+        let oracle = Box::into_raw(Box::new(Oracle {
+            program,
+            solver: OnceCell::new(),
+            literals: Vec::new(),
+        }));
+        let host = Host {
+            solver: oracle.cast(),
+            satisfiable,
+            pow,
+        };
+        Machine {
+            program,
+            handle: (program.interface.create)(host, Slice::new(parameters)),
+            oracle,
+        }
+    }
+
+    #[inline]
+    pub fn start(&mut self, seed: u64, run: u64) -> Outcome<()> {
+        checked(call!(self.start(seed, run))).map(drop)
+    }
+
+    #[inline]
+    pub fn advance(&mut self, leg: Leg<'_>) -> Outcome<Status> {
+        let errand = Errand {
+            until: leg.until,
+            watches: Slice::new(leg.watches),
+            totals: Slice::new(leg.totals),
+            sums: SliceMut::new(leg.sums),
+        };
+        checked(call!(self.advance(errand)))
+    }
+
+    pub fn idle(&mut self, steps: u64) -> Outcome<()> {
+        checked(call!(self.idle(steps))).map(drop)
+    }
+
+    #[inline]
+    pub fn observe(&mut self, asked: &[u32], arguments: &[f64], values: &mut [f64]) -> Outcome<()> {
+        let (asked, arguments) = (Slice::new(asked), Slice::new(arguments));
+        checked(call!(self.observe(asked, arguments, SliceMut::new(values)))).map(drop)
+    }
+
+    pub fn value(&mut self, observation: Observation) -> Outcome<f64> {
+        let mut value = [0.0];
+        self.observe(&[observation.0], &[], &mut value)?;
+        Ok(value[0])
+    }
+
+    pub fn enabled_moves(&mut self) -> Outcome<&[Move]> {
+        self.moves(false)
+    }
+
+    /// The moves of the running parts, enabled or not. They have no rates.
+    pub fn offered_moves(&mut self) -> Outcome<&[Move]> {
+        self.moves(true)
+    }
+
+    fn moves(&mut self, offered: bool) -> Outcome<&[Move]> {
+        let mut moves = Slice::new(&[]);
+        checked(call!(self.list(offered, &mut moves)))?;
+        Ok(moves.get())
+    }
+
+    /// `taken` must be enabled in the current state.
+    pub fn take(&mut self, taken: Move) -> Outcome<()> {
+        checked(call!(self.take(taken))).map(drop)
+    }
+
+    /// The whole state but `steps`.
+    pub fn save(&mut self) -> &[u64] {
+        call!(self.save()).get()
+    }
+
+    pub fn load(&mut self, words: &[u64], steps: u64) -> Outcome<()> {
+        checked(call!(self.load(Slice::new(words), steps))).map(drop)
+    }
+}
+
+impl Drop for Machine<'_> {
+    fn drop(&mut self) {
+        call!(self.destroy());
+        // SAFETY: the pointer is from `Box::into_raw`, and its only other user is gone.
+        drop(unsafe { Box::from_raw(self.oracle) });
+    }
+}
+
+#[inline]
+fn checked(status: Status) -> Outcome<Status> {
+    match status.fault.kind {
+        FaultKind::None => Ok(status),
+        _ => Err(Failure {
+            fault: status.fault,
+            steps: status.steps,
+        }),
+    }
+}
+
+unsafe extern "C" fn satisfiable(
+    oracle: *mut c_void,
+    installed: Slice<u64>,
+    dropped: u32,
+    literals: Slice<u32>,
+) -> bool {
+    // SAFETY: this is the oracle of the calling machine, which uses it one call at a time.
+    let oracle = unsafe { &mut *oracle.cast::<Oracle<'_>>() };
+    let dropped = (dropped != NO_FEATURE).then_some(dropped);
+    oracle.satisfiable(installed.get(), dropped, literals.get())
+}
+
+extern "C" fn pow(base: f64, exponent: f64) -> f64 {
+    libm::pow(base, exponent)
+}
+
+/// The features and variables in the words that a machine saves.
+#[derive(Clone, Copy)]
+pub struct Saved<'a> {
+    pub installed: &'a BitSlice<u64>,
+    variables: &'a [u64],
+}
+
+impl<'a> Saved<'a> {
+    pub fn new(manifest: &Manifest, words: &'a [u64]) -> Self {
+        let (installed, rest) = words.split_at(Saved::first_variable(manifest));
+        Saved {
+            installed: BitSlice::from_slice(installed),
+            variables: &rest[..manifest.variables.len()],
+        }
+    }
+
+    pub fn first_variable(manifest: &Manifest) -> usize {
+        manifest.features.len().div_ceil(64)
+    }
+
+    pub fn variables(self) -> impl Iterator<Item = f64> {
+        self.variables.iter().map(|&bits| f64::from_bits(bits))
+    }
+}

@@ -1,0 +1,15 @@
+//! The host's side of sampling: runs a compiled model on either engine, and watches its queries.
+
+mod agenda;
+mod driver;
+mod experiment;
+mod explain;
+mod machine;
+mod plan;
+mod program;
+mod table;
+mod tallies;
+mod tracer;
+mod walker;
+
+pub use program::Program;

@@ -1,0 +1,175 @@
+//! The queries once the parameters are fixed: every deadline, threshold and width is a number.
+
+use std::ops::RangeInclusive;
+
+use pflan_manifest::{Amount, Clock, Manifest, Monitor, Query, Reading, ValueRange};
+
+use super::explain;
+use super::machine::Machine;
+use crate::sampling::{Question, Setup, SetupError};
+
+/// The deadline of a query that has none.
+pub const NEVER: u64 = u64::MAX;
+
+pub struct Plan<'a> {
+    pub manifest: &'a Manifest,
+    pub questions: Vec<Question>,
+    pub probes: Vec<Probe>,
+    pub max_steps: u64,
+}
+
+/// How a question gets its value from a run.
+#[derive(Clone)]
+pub struct Probe {
+    pub source: Source,
+    /// The observation that gives the group, for a `by` query.
+    pub group: Option<u32>,
+    /// Any other value is a fault.
+    pub allowed: RangeInclusive<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Source {
+    Read(Read),
+    Operator(u32),
+}
+
+#[derive(Clone, Copy)]
+pub struct Read {
+    pub watch: Option<u32>,
+    /// The value if the watch has not held by the deadline, or never can.
+    pub otherwise: Option<f64>,
+    pub deadline: u64,
+    pub observation: u32,
+    pub is_total: bool,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(machine: &mut Machine<'a>, setup: &Setup) -> Result<Self, SetupError> {
+        let manifest = &machine.program.manifest;
+        // A fault in the first state belongs to the first run, which reports it.
+        let _ = machine.start(0, 0);
+        check_initial_store(machine)?;
+        let planned = manifest
+            .queries
+            .iter()
+            .map(|query| plan(machine, query, setup));
+        let (questions, probes) = planned.collect::<Result<_, _>>()?;
+        Ok(Plan {
+            manifest,
+            questions,
+            probes,
+            max_steps: setup.max_steps,
+        })
+    }
+
+    pub fn reads(&self) -> impl Iterator<Item = (Read, &Probe)> {
+        self.probes.iter().filter_map(|probe| match probe.source {
+            Source::Read(read) => Some((read, probe)),
+            Source::Operator(_) => None,
+        })
+    }
+
+    /// The step by which every query is decided.
+    pub fn last_deadline(&self) -> u64 {
+        let deadlines = self.probes.iter().map(|probe| match probe.source {
+            Source::Read(read) => read.deadline,
+            Source::Operator(_) => NEVER,
+        });
+        deadlines.max().unwrap_or(NEVER)
+    }
+
+    pub fn is_timeless(&self, observation: u32) -> bool {
+        self.manifest.clocks[observation as usize] == Clock::Ignored
+    }
+}
+
+pub fn check_initial_store(machine: &mut Machine<'_>) -> Result<(), SetupError> {
+    let manifest = &machine.program.manifest;
+    for &(check, site) in &manifest.initial_checks {
+        if !machine.value(check).is_ok_and(|holds| holds != 0.0) {
+            let site = explain::site(manifest, site);
+            return Err(SetupError(format!(
+                "with these params the initial store is inconsistent: see {site}"
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn plan(
+    machine: &mut Machine<'_>,
+    query: &Query,
+    setup: &Setup,
+) -> Result<(Question, Probe), SetupError> {
+    let manifest = &machine.program.manifest;
+    let mut amount = |amount, what: &str, valid: &str, is_valid: fn(f64) -> bool| {
+        let value = match amount {
+            Amount::Constant(value) => value,
+            Amount::Observed(observation) => machine.value(observation).unwrap_or(f64::NAN),
+        };
+        let query = explain::query(query);
+        match is_valid(value) {
+            true => Ok(value),
+            false => Err(SetupError(format!(
+                "with these params the {what} of {query} is {value}, but it must be {valid}"
+            ))),
+        }
+    };
+    let source = match query.monitor {
+        Monitor::Operator(operator) => Source::Operator(operator),
+        Monitor::Read {
+            watch,
+            deadline,
+            reading,
+        } => {
+            let is_step = |step: f64| step >= 0.0 && step.fract() == 0.0;
+            let deadline =
+                deadline.map(|step| amount(step, "step", "a whole number from 0", is_step));
+            let (Reading::Value(observation) | Reading::Total(observation)) = reading;
+            Source::Read(Read {
+                watch: watch.map(|watch| watch.condition.0),
+                otherwise: watch.and_then(|watch| watch.otherwise),
+                deadline: deadline
+                    .transpose()?
+                    .map_or(NEVER, |step| (step as u64).min(NEVER - 1)),
+                observation: observation.0,
+                is_total: matches!(reading, Reading::Total(_)),
+            })
+        }
+    };
+    let threshold = query.threshold.map(|(relation, bound)| {
+        amount(bound, "threshold", "finite", f64::is_finite).map(|bound| (relation, bound))
+    });
+    let is_width = |width: f64| width > 0.0 && width.is_finite();
+    let delta = query
+        .delta
+        .map(|delta| amount(delta, "delta", "above 0", is_width));
+    let (range, allowed) = match (query.range, setup.bounds) {
+        (ValueRange::Unbounded, Some((low, high))) => {
+            (ValueRange::Bounded { low, high }, low..=high)
+        }
+        (proved, _) => (proved, f64::MIN..=f64::MAX),
+    };
+    let by = query.by.iter().flat_map(|(features, _)| features);
+    let question = Question {
+        text: query.text.clone(),
+        written: query.written,
+        at: query.at.clone(),
+        range,
+        threshold: threshold.transpose()?,
+        by: by
+            .map(|&feature| manifest.features[feature as usize].clone())
+            .collect(),
+        delta: delta.transpose()?,
+    };
+    let group = query.by.as_ref().map(|(_, group)| group.0);
+    Ok((
+        question,
+        Probe {
+            source,
+            group,
+            allowed,
+        },
+    ))
+}

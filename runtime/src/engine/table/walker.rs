@@ -1,0 +1,153 @@
+//! Walks a table one run at a time, for any kind of query.
+
+use super::Table;
+use super::explore::Kind;
+use crate::engine::machine::{Failure, Leg, Machine, Outcome};
+use crate::engine::walker::{Halted, Walker};
+use crate::kernel::random::Stream;
+
+pub struct TableWalker<'a> {
+    table: &'a Table,
+    /// Evaluates what the table has no column for, and waits in a deadlock.
+    machine: Machine<'a>,
+    random: Stream,
+    state: u32,
+    steps: u64,
+    is_loaded: bool,
+    /// The machine has gone on from `state`.
+    has_waited: bool,
+    total_columns: Vec<usize>,
+}
+
+impl<'a> TableWalker<'a> {
+    pub fn new(table: &'a Table, machine: Machine<'a>) -> Self {
+        TableWalker {
+            table,
+            machine,
+            random: Stream::new(0, 0),
+            state: 0,
+            steps: 0,
+            is_loaded: false,
+            has_waited: false,
+            total_columns: Vec::new(),
+        }
+    }
+
+    pub fn state(&self) -> u32 {
+        self.state
+    }
+
+    pub(super) fn jump_to(&mut self, state: u32, steps: u64) {
+        (self.state, self.steps) = (state, steps);
+        (self.is_loaded, self.has_waited) = (false, false);
+    }
+
+    fn loaded(&mut self) -> Outcome<&mut Machine<'a>> {
+        if !self.is_loaded {
+            self.machine
+                .load(self.table.words(self.state), self.steps)?;
+            self.is_loaded = true;
+        }
+        Ok(&mut self.machine)
+    }
+
+    fn check_fault(&self) -> Outcome<()> {
+        if self.table.kind(self.state) != Kind::Fault {
+            return Ok(());
+        }
+        let mut faults = self.table.graph.faults.iter();
+        faults
+            .find(|found| found.0 == self.state)
+            .map_or(Ok(()), |&(_, fault, is_taken)| {
+                let steps = self.steps.saturating_sub(u64::from(!is_taken));
+                Err(Failure { fault, steps })
+            })
+    }
+
+    fn halted(&self, is_deadlocked: bool) -> Halted {
+        Halted {
+            steps: self.steps,
+            is_deadlocked,
+        }
+    }
+}
+
+impl Walker for TableWalker<'_> {
+    fn start(&mut self, seed: u64, run: u64) -> Outcome<()> {
+        self.random = Stream::new(seed, run);
+        self.jump_to(0, 0);
+        self.check_fault()
+    }
+
+    fn advance(&mut self, leg: Leg<'_>) -> Outcome<Halted> {
+        let table = self.table;
+        let flags = leg
+            .watches
+            .iter()
+            .try_fold(0, |flags, &watch| Some(flags | table.flag(watch)?));
+        // What the table cannot tell is left to the driver, which looks after each leg.
+        let until = if flags.is_some() {
+            leg.until
+        } else {
+            self.steps + 1
+        };
+        self.total_columns.clear();
+        self.total_columns.extend(
+            leg.totals
+                .iter()
+                .map(|&total| table.column(total).unwrap_or(usize::MAX)),
+        );
+        while self.steps < until {
+            if table.kind(self.state) == Kind::Deadlock {
+                return Ok(self.halted(true));
+            }
+            let next = table.alias.next(self.state, self.random.draw());
+            self.jump_to(next, self.steps + 1);
+            self.check_fault()?;
+            for (index, sum) in leg.sums.iter_mut().enumerate() {
+                let mut term = [*table
+                    .row(next)
+                    .get(self.total_columns[index])
+                    .unwrap_or(&f64::NAN)];
+                if term[0].is_nan() {
+                    self.loaded()?
+                        .observe(&leg.totals[index..=index], &[], &mut term)?;
+                }
+                *sum += term[0];
+            }
+            if table.flags[next as usize] & flags.unwrap_or(0) != 0 {
+                break;
+            }
+        }
+        Ok(self.halted(false))
+    }
+
+    fn idle(&mut self, steps: u64) -> Outcome<()> {
+        self.loaded()?.idle(steps)?;
+        self.has_waited = true;
+        Ok(())
+    }
+
+    fn observe(&mut self, asked: &[u32], arguments: &[f64], values: &mut [f64]) -> Outcome<()> {
+        let row = self.table.row(self.state);
+        let mut pairs = values.iter_mut().zip(asked);
+        let is_known = !self.has_waited
+            && pairs.all(|(value, &observation)| {
+                *value = self
+                    .table
+                    .column(observation)
+                    .map_or(f64::NAN, |column| row[column]);
+                !value.is_nan()
+            });
+        match is_known {
+            true => Ok(()),
+            false => self.loaded()?.observe(asked, arguments, values),
+        }
+    }
+
+    fn is_out_of_reach(&self, watch: u32) -> bool {
+        // The driver asks only of a watch that does not hold.
+        let flag = self.table.flag(watch).unwrap_or(0);
+        self.table.flags[self.state as usize] & flag != 0
+    }
+}

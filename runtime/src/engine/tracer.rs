@@ -1,0 +1,279 @@
+//! Replays one run a step at a time, and tells what happens.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::agenda::Agenda;
+use super::driver::{Driver, End, Scratch, Stop};
+use super::experiment::Prepared;
+use super::explain;
+use super::machine::{Leg, Machine, Outcome, Saved};
+use super::table::{Table, TableWalker};
+use super::tallies::Answers;
+use super::walker::{Halted, Walker};
+use crate::kernel::abi::{Move, Pause};
+use crate::kernel::random::Stream;
+use crate::sampling::Halt;
+use crate::trace::{Change, Ending, TraceEvent};
+
+/// The steps that are shown of a run that no query ends.
+const STEPS_WITHOUT_QUERIES: u64 = 1000;
+
+type Report<'r> = &'r mut dyn FnMut(TraceEvent) -> ControlFlow<()>;
+
+struct Listener<'r> {
+    report: RefCell<Report<'r>>,
+    has_left: AtomicBool,
+}
+
+impl Listener<'_> {
+    fn tell(&self, event: TraceEvent) {
+        if !self.has_left.load(Ordering::Relaxed) && self.report.borrow_mut()(event).is_break() {
+            self.has_left.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Answers for &Listener<'_> {
+    fn answer(&mut self, question: usize, _: Option<u64>, value: Option<f64>) {
+        self.tell(TraceEvent::Answer { question, value });
+    }
+}
+
+pub fn trace(prepared: &Prepared<'_>, seed: u64, run: u64, report: Report<'_>) {
+    let listener = Listener {
+        report: RefCell::new(report),
+        has_left: AtomicBool::new(false),
+    };
+    let mut tracer = Tracer {
+        machine: prepared.machine(),
+        table: (prepared.table.as_ref())
+            .map(|table| (table, TableWalker::new(table, prepared.machine()))),
+        ties: Stream::new(!seed, run),
+        steps: 0,
+        has_waited: false,
+        listener: &listener,
+    };
+    let plan = &prepared.plan;
+    let mut agenda = Agenda::default();
+    agenda.arrange(plan, &vec![true; plan.probes.len()]);
+    let mut driver = Driver {
+        plan,
+        agenda: &agenda,
+        walker: &mut tracer,
+        answers: &mut &listener,
+        scratch: &mut Scratch::default(),
+        cancel: &listener.has_left,
+    };
+    let limit = plan.max_steps.min(if plan.probes.is_empty() {
+        STEPS_WITHOUT_QUERIES
+    } else {
+        u64::MAX
+    });
+    let end = match driver.run(seed, run) {
+        Ok(_) if plan.probes.is_empty() => tracer.wander(limit),
+        finished => finished.map(|finished| finished.end),
+    };
+    let ending = end.and_then(|end| tracer.ending(end, limit));
+    listener.tell(TraceEvent::End(
+        match ending.map_err(|stop| explain::halt(plan, run, stop)) {
+            Ok(ending) => ending,
+            Err(Halt::Fault(fault)) => Ending::Fault(fault.message),
+            Err(Halt::Cancelled) => return,
+        },
+    ));
+}
+
+struct Tracer<'a, 'r> {
+    /// Makes the run, or on the table engine follows it.
+    machine: Machine<'a>,
+    table: Option<(&'a Table, TableWalker<'a>)>,
+    /// Picks among the moves that a table has merged into one edge.
+    ties: Stream,
+    steps: u64,
+    has_waited: bool,
+    listener: &'a Listener<'r>,
+}
+
+/// What a trace shows of a state.
+struct Snapshot {
+    words: Vec<u64>,
+    totals: Vec<f64>,
+}
+
+impl Tracer<'_, '_> {
+    fn wander(&mut self, limit: u64) -> Result<End, Stop> {
+        while self.steps < limit {
+            let leg = Leg {
+                until: limit,
+                watches: &[],
+                totals: &[],
+                sums: &mut [],
+            };
+            if self.advance(leg)?.is_deadlocked {
+                return Ok(End::Deadlock);
+            }
+        }
+        Ok(End::StepLimit)
+    }
+
+    fn ending(&mut self, end: End, limit: u64) -> Result<Ending, Stop> {
+        if self.has_waited
+            || self
+                .machine
+                .enabled_moves()
+                .is_ok_and(|moves| moves.is_empty())
+        {
+            return Ok(Ending::Deadlock(explain::blocked_moves(&mut self.machine)?));
+        }
+        Ok(match end {
+            End::Decided | End::Deadlock => Ending::Decided,
+            End::OutOfReach => Ending::OutOfReach,
+            End::StepLimit => Ending::StepLimit(limit),
+        })
+    }
+
+    fn snapshot(&mut self) -> Outcome<Snapshot> {
+        let attributes = self.machine.program.manifest.attributes.iter();
+        let totals = attributes.map(|&(_, total)| self.machine.value(total));
+        Ok(Snapshot {
+            totals: totals.collect::<Outcome<_>>()?,
+            words: self.machine.save().to_vec(),
+        })
+    }
+
+    fn changes(&self, before: &Snapshot, after: &Snapshot) -> Vec<Change> {
+        let manifest = &self.machine.program.manifest;
+        let [old, new] = [before, after].map(|state| Saved::new(manifest, &state.words));
+        let only_in = |one: Saved<'_>, other: Saved<'_>| -> Vec<String> {
+            let features = one
+                .installed
+                .iter_ones()
+                .filter(|&feature| !other.installed[feature]);
+            features
+                .map(|feature| manifest.features[feature].clone())
+                .collect()
+        };
+        let variables = manifest.variables.iter().map(|variable| &variable.name);
+        let names = variables.chain(manifest.attributes.iter().map(|(name, _)| name));
+        let from = old.variables().chain(before.totals.iter().copied());
+        let to = new.variables().chain(after.totals.iter().copied());
+        let changed = names.zip(from.zip(to)).filter(|(_, (from, to))| from != to);
+        let values = changed.map(|(name, (from, to))| Change::Value {
+            name: name.clone(),
+            from,
+            to,
+        });
+        let gone = only_in(old, new).into_iter().map(Change::Uninstalled);
+        gone.chain(only_in(new, old).into_iter().map(Change::Installed))
+            .chain(values)
+            .collect()
+    }
+
+    /// Takes one of the moves that lead where the table has gone. Gives its point and prefix.
+    fn follow(&mut self, before: &[u64], key: &[u64], table: &Table) -> Outcome<(u32, u32)> {
+        self.machine.load(before, self.steps)?;
+        let mut chosen = None::<Move>;
+        let mut total = 0.0;
+        for candidate in self.machine.enabled_moves()?.to_vec() {
+            self.machine.load(before, self.steps)?;
+            if self.machine.take(candidate).is_ok() && table.key_of(self.machine.save()) == key {
+                total += candidate.rate;
+                if self.ties.fraction() * total < candidate.rate {
+                    chosen = Some(candidate);
+                }
+            }
+        }
+        self.machine.load(before, self.steps)?;
+        let chosen = chosen.expect("every edge of a table is one of the machine's moves");
+        self.machine.take(chosen)?;
+        Ok((chosen.point, chosen.prefix))
+    }
+
+    /// Gives the point and the prefix of the step, or nothing in a deadlock.
+    fn step(&mut self, before: &[u64], leg: Leg<'_>) -> Outcome<Option<(u32, u32)>> {
+        let leg = Leg {
+            until: self.steps + 1,
+            ..leg
+        };
+        let Some((table, walker)) = &mut self.table else {
+            let status = self.machine.advance(leg)?;
+            return Ok((status.pause != Pause::Deadlock).then_some((status.point, status.prefix)));
+        };
+        if walker.advance(leg)?.is_deadlocked {
+            return Ok(None);
+        }
+        let (table, state) = (*table, walker.state());
+        self.follow(before, table.words(state), table).map(Some)
+    }
+}
+
+impl Walker for Tracer<'_, '_> {
+    fn start(&mut self, seed: u64, run: u64) -> Outcome<()> {
+        let started = self.machine.start(seed, run);
+        let manifest = &self.machine.program.manifest;
+        let saved = Saved::new(manifest, self.machine.save());
+        let names = manifest
+            .variables
+            .iter()
+            .map(|variable| variable.name.clone());
+        self.listener.tell(TraceEvent::Start {
+            installed: saved
+                .installed
+                .iter_ones()
+                .map(|feature| manifest.features[feature].clone())
+                .collect(),
+            variables: names.zip(saved.variables()).collect(),
+        });
+        started?;
+        self.table
+            .iter_mut()
+            .try_for_each(|(_, walker)| walker.start(seed, run))
+    }
+
+    fn advance(&mut self, leg: Leg<'_>) -> Outcome<Halted> {
+        let before = self.snapshot()?;
+        // A move that lies in an urn may fault here, although the run would never draw it.
+        let moves = self.machine.enabled_moves().unwrap_or_default().to_vec();
+        let Some((point, prefix)) = self.step(&before.words, leg)? else {
+            return Ok(Halted {
+                steps: self.steps,
+                is_deadlocked: true,
+            });
+        };
+        self.steps += 1;
+        let after = self.snapshot()?;
+        let manifest = &self.machine.program.manifest;
+        let taken = moves
+            .iter()
+            .filter(|one| (one.point, one.prefix) == (point, prefix));
+        let total: f64 = moves.iter().map(|one| one.rate).sum();
+        self.listener.tell(TraceEvent::Step {
+            number: self.steps,
+            process: manifest.points[point as usize].clone(),
+            action: manifest.actions[manifest.prefixes[prefix as usize].action as usize].clone(),
+            probability: taken.map(|one| one.rate).sum::<f64>() / total,
+            changes: self.changes(&before, &after),
+        });
+        Ok(Halted {
+            steps: self.steps,
+            is_deadlocked: false,
+        })
+    }
+
+    fn idle(&mut self, steps: u64) -> Outcome<()> {
+        self.has_waited = true;
+        self.machine.idle(steps)
+    }
+
+    fn observe(&mut self, asked: &[u32], arguments: &[f64], values: &mut [f64]) -> Outcome<()> {
+        self.machine.observe(asked, arguments, values)
+    }
+
+    fn is_out_of_reach(&self, watch: u32) -> bool {
+        self.table
+            .as_ref()
+            .is_some_and(|(_, walker)| walker.is_out_of_reach(watch))
+    }
+}

@@ -1,0 +1,135 @@
+//! A model's control flow as tables: points, the edges that leave them, forks and joins.
+
+use super::data::Plain;
+
+/// Where a running part of the model goes after a move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Target(u32);
+
+pub(super) enum Destination {
+    Point(usize),
+    Fork(usize),
+    Join(usize),
+    End,
+}
+
+const TAG_SHIFT: u32 = 30;
+
+impl Target {
+    /// The part has finished.
+    pub const END: Target = Target(3 << TAG_SHIFT);
+
+    pub const fn point(point: u32) -> Self {
+        Target(point)
+    }
+
+    pub const fn fork(fork: u32) -> Self {
+        Target(1 << TAG_SHIFT | fork)
+    }
+
+    /// The part has finished, and the last part of this fork to do so carries on.
+    pub const fn join(fork: u32) -> Self {
+        Target(2 << TAG_SHIFT | fork)
+    }
+
+    #[inline(always)]
+    pub(super) fn destination(self) -> Destination {
+        let index = (self.0 & ((1 << TAG_SHIFT) - 1)) as usize;
+        match self.0 >> TAG_SHIFT {
+            0 => Destination::Point(index),
+            1 => Destination::Fork(index),
+            2 => Destination::Join(index),
+            _ => Destination::End,
+        }
+    }
+}
+
+/// A place where a sequential part waits to move.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Point {
+    /// The bit of [`Edge::touches`] that makes this point's rates stale.
+    pub reads: u64,
+    /// Points that are never occupied together may share a slot.
+    pub slot: u32,
+    pub first_edge: u32,
+    /// The edges that are weighed one by one. Others lie in urns.
+    pub edges: u32,
+    pub first_urn: u32,
+    pub urns: u32,
+    /// The most edges and urns of any point in the slot.
+    pub room: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Edge {
+    /// The points and urns that read what this edge may change.
+    pub touches: u64,
+    /// The prefix in the manifest.
+    pub prefix: u32,
+    /// The generated code for the prefix, and its row in that code's data.
+    pub code: u32,
+    pub row: u32,
+    pub target: Target,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Fork {
+    pub first_part: u32,
+    pub parts: u32,
+    /// What follows once all parts have finished.
+    pub then: Target,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Part {
+    pub target: Target,
+    pub copies: u32,
+}
+
+/// Many edges of one point, which are drawn first and tested afterwards.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct UrnLayout {
+    /// The bit of [`Edge::touches`] that may enable a refused edge again.
+    pub wakes: u64,
+    pub first_edge: u32,
+    pub edges: u32,
+    /// An enabled edge's rate is its weight times this observation.
+    pub factor: u32,
+    pub first_weight: u32,
+}
+
+// SAFETY: it holds only integers.
+unsafe impl Plain for Point {}
+// SAFETY: as above.
+unsafe impl Plain for Edge {}
+// SAFETY: as above.
+unsafe impl Plain for Fork {}
+// SAFETY: as above.
+unsafe impl Plain for Part {}
+// SAFETY: as above.
+unsafe impl Plain for UrnLayout {}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Control {
+    pub start: Target,
+    /// Whether joins nest without bound, so that each part must remember its own.
+    pub grows: bool,
+    pub points: &'static [Point],
+    pub edges: &'static [Edge],
+    pub forks: &'static [Fork],
+    pub parts: &'static [Part],
+    pub urns: &'static [UrnLayout],
+    pub weights: &'static [f64],
+}
+
+impl Control {
+    pub(super) fn parts_of(&self, fork: &Fork) -> &'static [Part] {
+        &self.parts[fork.first_part as usize..][..fork.parts as usize]
+    }
+}

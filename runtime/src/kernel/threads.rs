@@ -1,0 +1,164 @@
+//! Where the running parts of a model stand.
+//!
+//! A slot holds a point and a count. A sequential component is one slot whose point changes. Equal
+//! components are counted: each of their points has a slot, whose count changes.
+
+use super::abi::MOST_PARTS;
+use super::control::{Destination, Target};
+use super::data::Array;
+use super::forest::{Forest, ROOT};
+use super::model::Model;
+
+/// The bit that every step touches. It marks a slot whose rates are out of date.
+pub(super) const STALE: u64 = 1;
+
+/// The run has more than [`MOST_PARTS`] parts or pending joins.
+pub(super) struct Overgrown;
+
+pub(super) struct Threads<M: Model> {
+    pub points: M::PerSlot<u32>,
+    pub counts: M::PerSlot<u32>,
+    /// What makes each slot's rates stale.
+    pub reads: M::PerSlot<u64>,
+    /// For each fork, the parts that its join still waits for.
+    pending: Vec<u32>,
+    /// Takes the place of `pending` in a model that grows.
+    pub forest: Forest,
+}
+
+impl<M: Model> Threads<M> {
+    pub fn new() -> Self {
+        let joins = M::CONTROL.forks.len() * usize::from(!M::CONTROL.grows);
+        Threads {
+            points: Array::filled(0),
+            counts: Array::filled(0),
+            reads: Array::filled(STALE),
+            pending: vec![0; joins],
+            forest: Forest::default(),
+        }
+    }
+
+    pub fn start(&mut self) -> Result<(), Overgrown> {
+        self.counts.items_mut().fill(0);
+        self.reads.items_mut().fill(STALE);
+        if M::CONTROL.grows {
+            self.forest.clear(self.counts.items().len());
+            return self.enter_in_scope(M::CONTROL.start, ROOT);
+        }
+        self.pending.iter_mut().for_each(|pending| *pending = 0);
+        self.enter(M::CONTROL.start, 1)
+    }
+
+    /// Sends one of the slot's parts to `target`. Which one matters only in a model that grows.
+    #[inline(always)]
+    pub fn step(&mut self, slot: usize, part: usize, target: Target) -> Result<(), Overgrown> {
+        self.counts.items_mut()[slot] -= 1;
+        if M::CONTROL.grows {
+            let scope = self.forest.parts[slot].swap_remove(part);
+            return self.enter_in_scope(target, scope);
+        }
+        if let Destination::Point(point) = target.destination() {
+            self.occupy(point, 1);
+            return Ok(());
+        }
+        self.enter(target, 1)
+    }
+
+    #[inline(always)]
+    fn occupy(&mut self, point: usize, copies: u32) -> usize {
+        let slot = M::CONTROL.points[point].slot as usize;
+        let moved = self.points.items()[slot] != point as u32;
+        self.reads.items_mut()[slot] |= STALE * u64::from(moved);
+        self.points.items_mut()[slot] = point as u32;
+        self.counts.items_mut()[slot] += copies;
+        slot
+    }
+
+    fn enter(&mut self, target: Target, copies: u32) -> Result<(), Overgrown> {
+        match target.destination() {
+            Destination::Point(point) => {
+                let slot = self.occupy(point, copies);
+                within_limit(self.counts.items()[slot] as usize)
+            }
+            Destination::Fork(index) => {
+                let fork = &M::CONTROL.forks[index];
+                let parts = M::CONTROL.parts_of(fork);
+                if fork.then != Target::END {
+                    self.pending[index] = parts.iter().map(|part| part.copies).sum();
+                }
+                parts.iter().try_for_each(|part| {
+                    let copies = part.copies.saturating_mul(copies);
+                    within_limit(copies as usize)?;
+                    self.enter(part.target, copies)
+                })
+            }
+            Destination::Join(index) => {
+                self.pending[index] -= copies;
+                if self.pending[index] > 0 {
+                    return Ok(());
+                }
+                self.enter(M::CONTROL.forks[index].then, 1)
+            }
+            Destination::End => Ok(()),
+        }
+    }
+
+    fn enter_in_scope(&mut self, target: Target, mut scope: u32) -> Result<(), Overgrown> {
+        match target.destination() {
+            Destination::Point(point) => {
+                let slot = self.occupy(point, 1);
+                self.forest.parts[slot].push(scope);
+                within_limit(self.forest.parts[slot].len())
+            }
+            Destination::Fork(index) => {
+                let fork = &M::CONTROL.forks[index];
+                if fork.then != Target::END {
+                    scope = self.forest.open(scope, index);
+                    within_limit(self.forest.scopes())?;
+                }
+                let parts = M::CONTROL.parts_of(fork);
+                let copies: u32 = parts.iter().map(|part| part.copies).sum();
+                self.forest.add_parts(scope, copies - 1);
+                for part in parts {
+                    (0..part.copies).try_for_each(|_| self.enter_in_scope(part.target, scope))?;
+                }
+                Ok(())
+            }
+            Destination::Join(_) | Destination::End => match self.forest.finish(scope) {
+                Some((fork, parent)) => self.enter_in_scope(M::CONTROL.forks[fork].then, parent),
+                None => Ok(()),
+            },
+        }
+    }
+
+    pub fn save(&self, words: &mut Vec<u64>) {
+        for (&point, &count) in self.points.items().iter().zip(self.counts.items()) {
+            let point = if count == 0 { 0 } else { point };
+            words.push(u64::from(point) << 32 | u64::from(count));
+        }
+        words.extend(self.pending.iter().map(|&pending| u64::from(pending)));
+        if M::CONTROL.grows {
+            self.forest.save(words);
+        }
+    }
+
+    pub fn load(&mut self, next: &mut impl FnMut() -> u64) {
+        let counts = self.counts.items_mut();
+        for (point, count) in self.points.items_mut().iter_mut().zip(counts) {
+            let word = next();
+            (*point, *count) = ((word >> 32) as u32, word as u32);
+        }
+        self.reads.items_mut().fill(STALE);
+        self.pending.fill_with(|| next() as u32);
+        if M::CONTROL.grows {
+            self.forest.load(self.counts.items(), next);
+        }
+    }
+}
+
+fn within_limit(parts: usize) -> Result<(), Overgrown> {
+    if parts > MOST_PARTS {
+        return Err(Overgrown);
+    }
+    Ok(())
+}

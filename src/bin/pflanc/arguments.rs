@@ -1,0 +1,235 @@
+//! The command line of `pflanc`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use clap::{
+    Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, value_parser,
+};
+use pflan_runtime::cli::{self, Assignment};
+use pflan_syntax::load;
+
+const EXAMPLES: &str = "\
+Examples:
+  pflanc coffee.pflan -o sim                    compile to one standalone executable
+  pflanc run coffee.pflan -e 'E[ cost at 40 ]'  compile, with a cache, and run
+  pflanc run lift.pflan --set FLOORS=10 --trace
+  pflanc check coffee.pflan                     errors, warnings and facts
+  pflanc export Bikes.qflan --to pflan
+
+Exit status: 0 complete results, 1 an error, 2 wrong usage, 3 incomplete results.";
+
+/// Compiles PFLan and QFLan models to native simulators
+#[derive(Parser)]
+#[command(name = "pflanc", version, after_help = EXAMPLES)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+
+    /// A .pflan or .qflan file
+    #[arg(required = true, value_name = "MODEL")]
+    model: Option<PathBuf>,
+
+    /// The simulator to write
+    #[arg(short, long, value_name = "SIM", required = true)]
+    output: Option<PathBuf>,
+
+    #[command(flatten)]
+    choices: Choices,
+
+    #[command(flatten)]
+    settings: Settings,
+}
+
+impl Arguments {
+    pub fn into_command(self) -> Command {
+        self.command.unwrap_or_else(|| {
+            Command::Compile(Compile {
+                input: Input {
+                    model: self.model.unwrap_or_default(),
+                    choices: self.choices,
+                },
+                output: self.output.unwrap_or_default(),
+                set: self.settings.set,
+            })
+        })
+    }
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    #[command(skip)]
+    Compile(Compile),
+    /// Compile a model, with a cache, and run it
+    #[command(args_override_self = true)]
+    Run(Box<Run>),
+    /// Report errors, warnings and facts, with no compiling
+    Check(Check),
+    /// Print the generated Rust, or the model in another form
+    Export(Export),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+pub struct Compile {
+    pub input: Input,
+    pub output: PathBuf,
+    pub set: Vec<Setting>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub input: Input,
+
+    #[command(flatten)]
+    pub options: cli::Options,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub input: Input,
+
+    #[command(flatten)]
+    pub settings: Settings,
+
+    /// The form of the report
+    #[arg(long, value_enum, default_value_t = CheckFormat::Text)]
+    pub format: CheckFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum CheckFormat {
+    #[value(alias = "table")]
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub input: Input,
+
+    #[command(flatten)]
+    pub settings: Settings,
+
+    /// The form to write
+    #[arg(long, value_enum)]
+    pub to: Form,
+
+    /// The file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Form {
+    /// The generated source
+    Rust,
+    /// One .pflan file with the same meaning
+    Pflan,
+    /// A DTMC for PRISM or Storm
+    Prism,
+    /// The control automata, for Graphviz
+    Dot,
+}
+
+#[derive(Args)]
+pub struct Input {
+    /// A .pflan or .qflan file; `check` and `export --to pflan` also take a bare feature model
+    pub model: PathBuf,
+
+    #[command(flatten)]
+    pub choices: Choices,
+}
+
+#[derive(Args)]
+pub struct Choices {
+    #[command(flatten)]
+    pub queries: Queries,
+
+    /// How the store answers questions; the answers are the same
+    #[arg(long, value_enum, default_value_t = Store::Auto, value_name = "FORM")]
+    pub store: Store,
+}
+
+/// The files of `-q` and the texts of `-e`, in the order given. A derived parser would lose that.
+pub struct Queries(pub Vec<load::Input>);
+
+impl Args for Queries {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        let file = Arg::new("queries")
+            .short('q')
+            .long("queries")
+            .value_name("FILE")
+            .value_parser(value_parser!(PathBuf))
+            .help("A query file, in place of the model's own queries");
+        let text = Arg::new("eval")
+            .short('e')
+            .long("eval")
+            .value_name("TEXT")
+            .help("One query as text, in place of the model's own queries");
+        command.args([file, text].map(|argument| argument.action(ArgAction::Append)))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Queries::augment_args(command)
+    }
+}
+
+impl FromArgMatches for Queries {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let positions = |name| matches.indices_of(name).into_iter().flatten();
+        let files = matches.get_many::<PathBuf>("queries").into_iter().flatten();
+        let files = files.cloned().map(load::Input::File);
+        let texts = matches.get_many::<String>("eval").into_iter().flatten();
+        let texts = texts.map(|text| load::Input::Text {
+            name: "-e".to_owned(),
+            text: text.clone(),
+            folder: ".".into(),
+        });
+        let inputs = positions("queries")
+            .zip(files)
+            .chain(positions("eval").zip(texts));
+        Ok(Queries(
+            inputs.collect::<BTreeMap<_, _>>().into_values().collect(),
+        ))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        *self = Queries::from_arg_matches(matches)?;
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Store {
+    Auto,
+    Diagram,
+    Solver,
+}
+
+#[derive(Args)]
+pub struct Settings {
+    /// Set a const, or the default of a param
+    #[arg(long, value_name = "NAME=V", value_parser = setting)]
+    pub set: Vec<Setting>,
+}
+
+pub type Setting = (String, f64);
+
+fn setting(text: &str) -> Result<Setting, String> {
+    let Assignment { name, values } = text
+        .parse::<Assignment>()
+        .map_err(|error| error.to_string())?;
+    match values[..] {
+        [value] => Ok((name, value)),
+        _ => Err("only a simulator can sweep: give one value here".to_owned()),
+    }
+}
