@@ -5,6 +5,7 @@
 mod automata;
 mod check;
 mod emit;
+mod explore;
 mod expr;
 mod ids;
 mod layout;
@@ -26,9 +27,10 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use sha2::{Digest, Sha256};
 
-pub use lint::Facts;
+pub use lint::{Behaviour, Deadlock, Facts, Step};
 pub use store::StoreForm;
 
+use crate::lint::Mentions;
 use crate::lower::Lowered;
 
 #[derive(Clone, Debug, Default)]
@@ -41,6 +43,7 @@ pub struct Options {
 /// A model that has passed every check.
 pub struct Analysis {
     lowered: Lowered,
+    mentions: Mentions,
     name: String,
     defaults: Defaults,
     overrides: Vec<(String, f64)>,
@@ -83,6 +86,7 @@ pub fn analyse(
     let lowered = automata.and_then(|automata| lower::lower(model, automata, options.store));
     Some(Analysis {
         lowered: lowered.map_err(|error| diagnostics.push(error)).ok()?,
+        mentions: Mentions::of(&program.items, !request.queries.is_empty()),
         name: words::file_name(&name),
         defaults: Defaults {
             alpha: program.defaults.alpha,
@@ -99,6 +103,16 @@ impl Analysis {
 
     pub fn facts(&self) -> Facts {
         lint::facts(&self.lowered)
+    }
+
+    /// The warnings that need no search of the states.
+    pub fn warnings(&self, sources: &Sources) -> Vec<Diagnostic> {
+        lint::warnings(&self.lowered, &self.mentions, sources)
+    }
+
+    /// Searches the states, within a budget of about a second.
+    pub fn behaviour(&self, sources: &Sources) -> Behaviour {
+        lint::behaviour(&self.lowered, sources)
     }
 
     pub fn generate(&mut self, sources: &Sources) -> Generated {

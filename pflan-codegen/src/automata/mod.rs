@@ -8,7 +8,7 @@ mod build;
 mod derivative;
 
 pub use build::build;
-pub use derivative::Derivatives;
+pub use derivative::{Derivatives, Move};
 
 use crate::ids::{ForkId, IdVec, PointId, PrefixId, ProcessId};
 

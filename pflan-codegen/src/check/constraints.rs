@@ -75,11 +75,14 @@ impl<'a> Checker<'a> {
         span: Span,
         scope: &Scope<'a>,
     ) -> Checked<()> {
+        let named = action.span;
         let action = self.action_pattern(action, scope);
         let needed = self.proposition(needed, scope, Mode::new(Place::ActionConstraint))?;
         let entailed = self.model.exprs.build(Op::Entails, &[needed]);
         let site = self.model.site(span);
-        let constraints = self.action_constraints.0.entry(action?).or_default();
+        let action = action?;
+        self.model.constrained_actions.push((action.clone(), named));
+        let constraints = self.action_constraints.0.entry(action).or_default();
         constraints.push((entailed, site));
         Ok(())
     }

@@ -109,6 +109,15 @@ impl Exprs {
         pieces
     }
 
+    /// Whether each expression holds an operator that `is_sought`.
+    pub fn readers_of(&self, is_sought: impl Fn(Op) -> bool) -> IdVec<ExprId, bool> {
+        let mut reads = IdVec::default();
+        for (_, node) in self.nodes.iter() {
+            reads.push(is_sought(node.op) || node.operands.iter().any(|&operand| reads[operand]));
+        }
+        reads
+    }
+
     fn intern(&mut self, op: Op, operands: &[ExprId]) -> ExprId {
         let id = self.nodes.intern(Node {
             op,

@@ -26,6 +26,8 @@ pub struct Model {
     pub variables: IdVec<VariableId, Variable>,
     pub parameters: IdVec<ParameterId, Parameter>,
     pub constraints: Vec<Constraint>,
+    /// The action of each `do` constraint, and where that stands.
+    pub constrained_actions: Vec<(Action, Span)>,
     pub actions: Interner<ActionId, Action>,
     pub prefixes: Interner<PrefixId, Prefix>,
     pub terms: Terms,
@@ -105,8 +107,12 @@ impl Model {
     }
 
     pub fn action_name(&self, action: ActionId) -> String {
+        self.describe_action(&self.actions[action])
+    }
+
+    pub fn describe_action(&self, action: &Action) -> String {
         let name = |feature: &FeatureId| &self.features[*feature].name;
-        match &self.actions[action] {
+        match action {
             Action::Named { name, index: None } => name.clone(),
             Action::Named {
                 name,

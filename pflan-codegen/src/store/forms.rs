@@ -26,6 +26,11 @@ impl Default for Tables {
 }
 
 impl Tables {
+    /// One answer of the truth table that begins at the word `start`.
+    pub fn row(&self, start: u32, row: usize) -> bool {
+        self.truth_words[start as usize + row / 64] >> (row % 64) & 1 == 1
+    }
+
     pub(super) fn express(
         &mut self,
         exprs: &mut Exprs,

@@ -1,0 +1,172 @@
+//! Actions and contexts need no declaration, so a misspelt one is silently a new one.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use pflan_syntax::diagnostic::{Diagnostic, closest};
+use pflan_syntax::source::Span;
+
+use super::mentions::{Mentions, Places};
+use crate::model::{Action, Model};
+
+/// Each name is compared with every other, so generated models with more are left alone.
+const MOST_COMPARED: usize = 1_000;
+
+pub fn warnings(model: &Model, mentions: &Mentions) -> Vec<Diagnostic> {
+    let mut offered: BTreeSet<_> = mentions.offered.iter().cloned().collect();
+    for (_, action) in model.actions.iter() {
+        offered.insert(model.describe_action(action));
+        if let Action::Named { name, .. } = action {
+            offered.insert(name.clone());
+        }
+    }
+    let mut warnings = Vec::new();
+    let mut actions = mentions.actions.clone();
+    for (span, name) in idle_constraints(model, &offered) {
+        // One slip gets one warning.
+        actions.shift_remove(&name);
+        let known = offered.iter().take(MOST_COMPARED).map(String::as_str);
+        let installing = format!("install({name})");
+        let help = match closest(&name, known) {
+            Some(other) => format!("did you mean `{other}`?"),
+            None if offered.contains(&installing) => {
+                format!("to constrain installing the feature, write `do({installing})`")
+            }
+            None => "so this constraint has no effect: correct the action, or remove it".into(),
+        };
+        let message = format!("no process has the action `{name}`");
+        warnings.push(Diagnostic::warning(span, message).help(help));
+    }
+    warnings.extend(near_misses("action", &actions, mentions));
+    warnings.extend(near_misses("context", &mentions.contexts, mentions));
+    warnings
+}
+
+/// The `do` constraints that bind no prefix. One under `all` counts if it binds none at all.
+fn idle_constraints(model: &Model, offered: &BTreeSet<String>) -> BTreeMap<Span, String> {
+    let mut idle = BTreeMap::new();
+    let mut binding = BTreeSet::new();
+    for (action, span) in &model.constrained_actions {
+        let name = model.describe_action(action);
+        if offered.contains(&name) {
+            binding.insert(span);
+        } else {
+            idle.entry(*span).or_insert(name);
+        }
+    }
+    idle.retain(|span, _| !binding.contains(span));
+    idle
+}
+
+fn near_misses(kind: &str, names: &Places, mentions: &Mentions) -> Vec<Diagnostic> {
+    if names.len() > MOST_COMPARED {
+        return Vec::new();
+    }
+    let warnings = names.iter().filter_map(|(name, places)| {
+        let (&[place], false) = (&places[..], mentions.used.contains(name)) else {
+            return None;
+        };
+        let (other, others) = names.iter().find(|&(other, others)| {
+            let is_established = others.len() > 1 || mentions.used.contains(other);
+            (is_established || others[0] < place) && is_slip(name, other, is_established)
+        })?;
+        let message = format!("the {kind} `{name}` is named only here, and is close to `{other}`");
+        let warning = Diagnostic::warning(place, message).related(others[0], "the other name");
+        Some(warning.help(format!("did you mean `{other}`?")))
+    });
+    warnings.collect()
+}
+
+/// Whether `name` looks like a slip of the hand for `other`, and not like its sibling. It takes
+/// less to doubt it if `other` is established by further uses.
+fn is_slip(name: &str, other: &str, is_established: bool) -> bool {
+    let (ours, theirs) = (words(name), words(other));
+    if name == other || name.matches('\'').count() != other.matches('\'').count() {
+        return false;
+    }
+    if ours.concat() == theirs.concat() {
+        return ours.concat().len() > 2 && !name.contains(|c: char| c.is_numeric());
+    }
+    let mut differing = ours.iter().zip(&theirs).filter(|(one, two)| one != two);
+    let (Some((one, two)), None) = (differing.next(), differing.next()) else {
+        return false;
+    };
+    let lengths = [one, two].map(|word| word.chars().count());
+    let (shorter, longer) = (lengths[0].min(lengths[1]), lengths[0].max(lengths[1]));
+    if ours.len() != theirs.len() || shorter < 3 || one.starts_with(char::is_numeric) {
+        return false;
+    }
+    let is_substitution = shorter == longer && strsim::hamming(one, two) == Ok(1);
+    let starts_alike = |count| one.chars().take(count).eq(two.chars().take(count));
+    match strsim::osa_distance(one, two) {
+        // Short words that differ in one letter, as `tick` and `tock` do, are mostly meant to.
+        1 if is_substitution => longer >= 6 || (longer == 5 && is_established && starts_alike(1)),
+        1 => is_established || (longer >= 4 && starts_alike(1)),
+        2 => is_established && longer >= 8 && starts_alike(3) && !is_extension(one, two),
+        _ => false,
+    }
+}
+
+/// As `delivered` is of `deliver`.
+fn is_extension(one: &str, two: &str) -> bool {
+    one.starts_with(two) || two.starts_with(one)
+}
+
+/// The words and numbers of a name in lower case: `pourTea_2` has `pour`, `tea` and `2`.
+fn words(name: &str) -> Vec<String> {
+    let letters: Vec<char> = name.chars().collect();
+    let goes_on = |&last: &char, &next: &char| {
+        let is_hump = last.is_lowercase() && next.is_uppercase();
+        (last.is_alphabetic() && next.is_alphabetic() && !is_hump)
+            || (last.is_numeric() && next.is_numeric())
+    };
+    letters
+        .chunk_by(goes_on)
+        .filter(|word| word[0].is_alphanumeric())
+        .map(|word| String::from_iter(word).to_lowercase())
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_slip;
+
+    #[test]
+    fn slips_are_doubted() {
+        let pairs = [
+            ("Eurpoe", "Europe"),
+            ("europe", "Europe"),
+            ("Canade", "Canada"),
+            ("pour_cofee", "pour_coffee"),
+            ("pourTea", "pour_tea"),
+            ("brwe", "brew"),
+            ("strat2", "start2"),
+        ];
+        for (name, other) in pairs {
+            assert!(is_slip(name, other, false), "{name}");
+        }
+        assert!(is_slip("capucino", "cappuccino", true));
+        assert!(is_slip("pour_tae", "pour_tea", true));
+    }
+
+    #[test]
+    fn siblings_are_not() {
+        let pairs = [
+            ("pour_tea", "pour_milk"),
+            ("step1", "step2"),
+            ("step", "step2"),
+            ("go_1_23", "go_12_3"),
+            ("room100", "room1000"),
+            ("send_a", "send_b"),
+            ("sendA", "sendB"),
+            ("tick", "tock"),
+            ("lock", "unlock"),
+            ("increase", "decrease"),
+            ("deliver", "delivered"),
+            ("serve", "serve'"),
+            ("a", "A"),
+        ];
+        for (name, other) in pairs {
+            assert!(!is_slip(name, other, true), "{name}");
+        }
+    }
+}
