@@ -6,6 +6,7 @@ mod automata;
 mod check;
 mod emit;
 mod explore;
+mod export;
 mod expr;
 mod ids;
 mod layout;
@@ -86,7 +87,7 @@ pub fn analyse(
     let lowered = automata.and_then(|automata| lower::lower(model, automata, options.store));
     Some(Analysis {
         lowered: lowered.map_err(|error| diagnostics.push(error)).ok()?,
-        mentions: Mentions::of(&program.items, !request.queries.is_empty()),
+        mentions: Mentions::of(&program.items),
         name: words::file_name(&name),
         defaults: Defaults {
             alpha: program.defaults.alpha,
@@ -105,14 +106,29 @@ impl Analysis {
         lint::facts(&self.lowered)
     }
 
-    /// The warnings that need no search of the states.
-    pub fn warnings(&self, sources: &Sources) -> Vec<Diagnostic> {
-        lint::warnings(&self.lowered, &self.mentions, sources)
+    /// The warnings that need no search of the states. If other queries have replaced the model's
+    /// own, a name that seems unused may not be.
+    pub fn warnings(&self, sources: &Sources, has_own_queries: bool) -> Vec<Diagnostic> {
+        lint::warnings(&self.lowered, &self.mentions, sources, has_own_queries)
     }
 
     /// Searches the states, within a budget of about a second.
     pub fn behaviour(&self, sources: &Sources) -> Behaviour {
         lint::behaviour(&self.lowered, sources)
+    }
+
+    /// The model as a Markov chain in PRISM's language, or why that cannot hold it. More stores
+    /// fit under [`StoreForm::Diagram`].
+    pub fn to_prism(&self, sources: &Sources) -> Result<String, Diagnostic> {
+        export::prism(&self.lowered, &self.name, sources)
+    }
+
+    /// The control automata, for Graphviz.
+    pub fn to_dot(&self, sources: &Sources) -> String {
+        let Lowered {
+            model, automata, ..
+        } = &self.lowered;
+        export::dot(model, automata, &self.name, sources)
     }
 
     pub fn generate(&mut self, sources: &Sources) -> Generated {

@@ -1,11 +1,13 @@
 //! The values of lowered expressions in one state, with each parameter at its default.
 
 use pflan_solver::Solver;
+use pflan_syntax::source::Span;
 
 use super::State;
 use crate::expr::{Op, Total};
 use crate::ids::{ExprId, Id, SiteId, VariableId};
 use crate::lower::Lowered;
+use crate::model::Model;
 
 /// The work of one question to the solver, where an operator counts 1.
 const SOLVER_WORK: usize = 200;
@@ -18,6 +20,22 @@ pub enum Fault {
     Rate(SiteId, f64),
     /// Two updates give one element different values.
     Conflict(SiteId),
+}
+
+impl Fault {
+    pub fn describe(self, model: &Model) -> (Span, String) {
+        let (site, problem) = match self {
+            Fault::Index(site, value) => {
+                let array = model.sites[site].description.as_deref();
+                let array = array.unwrap_or("its array");
+                (site, format!("this index can be {value}, outside {array}"))
+            }
+            Fault::NotFinite(site, value) => (site, format!("this update can give {value}")),
+            Fault::Rate(site, value) => (site, format!("this rate can be {value}")),
+            Fault::Conflict(site) => (site, "this update can give one element two values".into()),
+        };
+        (model.sites[site].span, problem)
+    }
 }
 
 pub struct Evaluator<'a> {
@@ -86,7 +104,11 @@ impl<'a> Evaluator<'a> {
                 (!decisive).into()
             }
             Op::If => {
-                let branch = if self.holds(operands[0], state)? { 1 } else { 2 };
+                let branch = if self.holds(operands[0], state)? {
+                    1
+                } else {
+                    2
+                };
                 self.value(operands[branch], state)?
             }
             Op::Sum => {

@@ -78,7 +78,10 @@ pub fn explore(lowered: &Lowered) -> Findings {
     let mut search = Search {
         lowered,
         evaluator: Evaluator::new(lowered),
-        reads_parameter: lowered.model.exprs.readers_of(|op| matches!(op, Op::Parameter(_))),
+        reads_parameter: lowered
+            .model
+            .exprs
+            .readers_of(|op| matches!(op, Op::Parameter(_))),
         parents: Vec::new(),
         findings: Findings::default(),
     };

@@ -32,6 +32,12 @@ pub struct Deadlock {
     pub blocked: Vec<(Step, &'static str)>,
 }
 
+impl Deadlock {
+    pub fn has_finished(&self) -> bool {
+        self.blocked.is_empty()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Step {
     pub action: String,
@@ -80,19 +86,10 @@ fn deadlock(model: &Model, end: &DeadEnd, sources: &Sources) -> Deadlock {
 }
 
 fn fault_warning(model: &Model, fault: Fault, steps: usize) -> Diagnostic {
-    let (site, problem) = match fault {
-        Fault::Index(site, value) => {
-            let array = model.sites[site].description.as_deref();
-            let array = array.unwrap_or("its array");
-            (site, format!("this index can be {value}, outside {array}"))
-        }
-        Fault::NotFinite(site, value) => (site, format!("this update can give {value}")),
-        Fault::Rate(site, value) => (site, format!("this rate can be {value}")),
-        Fault::Conflict(site) => (site, "this update can give one element two values".into()),
-    };
+    let (span, problem) = fault.describe(model);
     let help = format!(
         "that stops the simulation with an error, at the earliest in step {}: add a guard",
         steps + 1
     );
-    Diagnostic::warning(model.sites[site].span, problem).help(help)
+    Diagnostic::warning(span, problem).help(help)
 }

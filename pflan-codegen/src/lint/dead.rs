@@ -26,7 +26,9 @@ pub fn warning(lowered: &Lowered) -> Option<Diagnostic> {
     let names = names.join(", ");
     let message = match dead.len() {
         1 => format!("the feature {names} is dead: no product has it"),
-        count @ ..=MOST_NAMED => format!("{count} features are dead, so no product has them: {names}"),
+        count @ ..=MOST_NAMED => {
+            format!("{count} features are dead, so no product has them: {names}")
+        }
         count => format!(
             "{count} features are dead, so no product has them: {names} and {} more",
             count - MOST_NAMED
@@ -36,7 +38,10 @@ pub fn warning(lowered: &Lowered) -> Option<Diagnostic> {
     for site in causes(lowered, dead[0]).into_iter().take(MOST_NAMED) {
         let site = &model.sites[site];
         let rules_out = || format!("helps to rule out `{}`", first.name);
-        warning = warning.related(site.span, site.description.clone().unwrap_or_else(rules_out));
+        warning = warning.related(
+            site.span,
+            site.description.clone().unwrap_or_else(rules_out),
+        );
     }
     Some(warning.help(match dead.len() {
         ..=MOST_NAMED => "a dead feature can never be installed: weaken a constraint, or remove it",

@@ -17,8 +17,6 @@ pub struct Mentions {
     pub globals: Vec<(&'static str, Name)>,
     /// The names in expressions and updates that no loop or argument binds.
     pub used: FxHashSet<String>,
-    /// Whether other queries took the place of the model's own, whose names are then unknown.
-    pub lacks_own_queries: bool,
     pub processes: Vec<Name>,
     /// The processes that each process calls. `None` stands for `init`.
     pub calls: FxHashMap<Option<String>, Vec<String>>,
@@ -29,12 +27,9 @@ pub struct Mentions {
 }
 
 impl Mentions {
-    pub fn of(items: &[Item], lacks_own_queries: bool) -> Self {
+    pub fn of(items: &[Item]) -> Self {
         let mut walk = Walk {
-            mentions: Mentions {
-                lacks_own_queries,
-                ..Mentions::default()
-            },
+            mentions: Mentions::default(),
             locals: Vec::new(),
             caller: None,
         };

@@ -21,12 +21,17 @@ use crate::lower::Lowered;
 const MOST_OF_A_KIND: usize = 20;
 
 /// The warnings that need no search of the states.
-pub fn warnings(lowered: &Lowered, mentions: &Mentions, sources: &Sources) -> Vec<Diagnostic> {
+pub fn warnings(
+    lowered: &Lowered,
+    mentions: &Mentions,
+    sources: &Sources,
+    has_own_queries: bool,
+) -> Vec<Diagnostic> {
     let kinds = [
         Vec::from_iter(dead::warning(lowered)),
         typos::warnings(&lowered.model, mentions),
         blocked::by_constants(lowered),
-        unused::warnings(mentions, sources),
+        unused::warnings(mentions, sources, has_own_queries),
     ];
     kinds.into_iter().flat_map(capped).collect()
 }

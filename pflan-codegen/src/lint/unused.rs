@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::Mentions;
 
 /// An imported file may serve several models, so only the model's own file is held to this.
-pub fn warnings(mentions: &Mentions, sources: &Sources) -> Vec<Diagnostic> {
+pub fn warnings(mentions: &Mentions, sources: &Sources, has_own_queries: bool) -> Vec<Diagnostic> {
     let is_own = |name: &Name| sources.files().next() == Some(name.span.file);
     let started = started(mentions);
     let mut warnings = Vec::new();
@@ -20,7 +20,7 @@ pub fn warnings(mentions: &Mentions, sources: &Sources) -> Vec<Diagnostic> {
         }
     }
     for (kind, name) in mentions.globals.iter().filter(|(_, name)| is_own(name)) {
-        if !mentions.lacks_own_queries && !mentions.used.contains(&name.text) {
+        if has_own_queries && !mentions.used.contains(&name.text) {
             let message = format!("the {kind} `{}` is never used", name.text);
             warnings.push(Diagnostic::warning(name.span, message).help("use it, or remove it"));
         }

@@ -2,12 +2,192 @@
 
 use std::process::ExitCode;
 
-use crate::arguments::Check;
+use pflan_codegen::{Behaviour, Deadlock, Facts, Step};
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::render::printable;
+use pflan_syntax::source::{Sources, Span};
+use serde_json::{Map, Value, json};
+
+use crate::arguments::{Check, CheckFormat};
 use crate::failure::Failure;
 use crate::front::Session;
+
+/// The text shows this many names, steps or prefixes of one list. JSON has them all.
+const MOST_SHOWN: usize = 24;
 
 pub fn check(arguments: &Check) -> Result<ExitCode, Failure> {
     let mut session = Session::new(&arguments.input, &arguments.settings.set);
     session.request.needs_queries = false;
-    session.analyse().map(|_| ExitCode::SUCCESS)
+    let (mut facts, mut behaviour) = (None, None);
+    if let Some(analysis) = session.analyse_quietly() {
+        session.add_warnings(&analysis);
+        facts = Some(analysis.facts());
+        if analysis.has_init() {
+            let found = behaviour.insert(analysis.behaviour(&session.sources));
+            session.diagnostics.append(&mut found.warnings);
+        }
+    }
+    let (facts, behaviour) = (facts.as_ref(), behaviour.as_ref());
+    let report = match arguments.format {
+        CheckFormat::Json => format!("{:#}\n", json(facts, behaviour, &session)),
+        CheckFormat::Text => {
+            session.print_diagnostics();
+            let facts = facts.ok_or(Failure::Model)?;
+            text(facts, behaviour, &session.sources).join("\n") + "\n"
+        }
+    };
+    crate::print(report.as_bytes())?;
+    facts.map(|_| ExitCode::SUCCESS).ok_or(Failure::Model)
+}
+
+fn text(facts: &Facts, behaviour: Option<&Behaviour>, sources: &Sources) -> Vec<String> {
+    let row = |name: &str, value: String| format!("{name:<16}{value}");
+    let counted = |names: &[String]| match names.len() {
+        0 => "0".to_owned(),
+        count => format!("{count}: {}", list(names)),
+    };
+    let mut lines = vec![
+        row("features", facts.features.to_string()),
+        row("core", counted(&facts.core)),
+        row("dead", counted(&facts.dead)),
+    ];
+    let Some(behaviour) = behaviour else {
+        return lines;
+    };
+    let states = match behaviour.is_complete {
+        true => behaviour.states.to_string(),
+        false => format!("at least {}; the search was cut off", behaviour.states),
+    };
+    let deadlock = match (&behaviour.deadlocks[..], behaviour.is_complete) {
+        ([], true) => "none",
+        ([], false) => "none found before the search was cut off",
+        _ => "reachable",
+    };
+    lines.extend([
+        row("variables", facts.variables.to_string()),
+        row("processes", facts.processes.to_string()),
+        row("control points", facts.control_points.to_string()),
+        row("queries", facts.queries.to_string()),
+        row("states", states),
+        row("deadlock", deadlock.to_owned()),
+    ]);
+    for deadlock in &behaviour.deadlocks {
+        lines.extend(story(deadlock, sources));
+    }
+    lines
+}
+
+fn story(deadlock: &Deadlock, sources: &Sources) -> Vec<String> {
+    let what = match deadlock.has_finished() {
+        true => "Every process has finished",
+        false => "The model is stuck",
+    };
+    let when = match deadlock.steps.len() {
+        0 => "from the start".to_owned(),
+        1 => "after 1 step".to_owned(),
+        count => format!("after these {count} steps, and no fewer"),
+    };
+    let line = |step: &Step, note: String| {
+        let (action, place) = (printable(&step.action), sources.place(step.span));
+        format!("    {:<32}  {}", action + &note, printable(&place))
+    };
+    let mut lines = vec![String::new(), format!("{what} {when}:")];
+    let runs = deadlock.steps.chunk_by(Step::eq);
+    lines.extend(shortened(runs.map(|run| match run.len() {
+        1 => line(&run[0], String::new()),
+        count => line(&run[0], format!(", {count} times")),
+    })));
+    if !deadlock.installed.is_empty() {
+        lines.push(format!("  installed: {}", list(&deadlock.installed)));
+    }
+    let values = deadlock.variables.iter();
+    let values: Vec<_> = values.map(|(name, is)| format!("{name} = {is}")).collect();
+    if !values.is_empty() {
+        lines.push(format!("  variables: {}", list(&values)));
+    }
+    if !deadlock.has_finished() {
+        lines.push("  offered, but not enabled:".to_owned());
+        let blocked = deadlock.blocked.iter();
+        lines.extend(shortened(
+            blocked.map(|(step, why)| format!("{}  {why}", line(step, String::new()))),
+        ));
+    }
+    lines
+}
+
+/// Leaves out the middle of a long list.
+fn shortened(lines: impl Iterator<Item = String>) -> Vec<String> {
+    let mut lines: Vec<_> = lines.collect();
+    if let Some(more @ 2..) = lines.len().checked_sub(MOST_SHOWN) {
+        let middle = MOST_SHOWN / 2..MOST_SHOWN / 2 + more;
+        lines.splice(middle, [format!("    ... {more} more lines")]);
+    }
+    lines
+}
+
+fn list(names: &[String]) -> String {
+    let shown = printable(&names[..names.len().min(MOST_SHOWN)].join(", "));
+    match names.len().saturating_sub(MOST_SHOWN) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}
+
+/// After errors, the counts are null and the lists are empty.
+fn json(facts: Option<&Facts>, behaviour: Option<&Behaviour>, session: &Session) -> Value {
+    let sources = &session.sources;
+    let deadlocks = behaviour.iter().flat_map(|found| &found.deadlocks);
+    let diagnostics = session.diagnostics.iter();
+    json!({
+        "features": facts.map(|facts| facts.features),
+        "core": facts.map_or(&[][..], |facts| &facts.core),
+        "dead": facts.map_or(&[][..], |facts| &facts.dead),
+        "variables": facts.map(|facts| facts.variables),
+        "processes": facts.map(|facts| facts.processes),
+        "control_points": facts.map(|facts| facts.control_points),
+        "queries": facts.map(|facts| facts.queries),
+        "states": behaviour.map(|found| found.states),
+        "complete": behaviour.map(|found| found.is_complete),
+        "deadlocks": Value::from_iter(deadlocks.map(|one| deadlock_json(one, sources))),
+        "diagnostics": Value::from_iter(diagnostics.map(|one| diagnostic_json(one, sources))),
+    })
+}
+
+fn deadlock_json(deadlock: &Deadlock, sources: &Sources) -> Value {
+    let steps = deadlock.steps.iter();
+    let steps = steps.map(|step| placed(json!({"action": step.action}), Some(step.span), sources));
+    let blocked = deadlock.blocked.iter().map(|(step, reason)| {
+        let fields = json!({"action": step.action, "reason": reason});
+        placed(fields, Some(step.span), sources)
+    });
+    let variables = deadlock.variables.iter();
+    json!({
+        "kind": if deadlock.has_finished() { "finished" } else { "stuck" },
+        "steps": Value::from_iter(steps),
+        "installed": deadlock.installed,
+        "variables": Map::from_iter(variables.map(|(name, value)| (name.clone(), json!(value)))),
+        "blocked": Value::from_iter(blocked),
+    })
+}
+
+fn diagnostic_json(diagnostic: &Diagnostic, sources: &Sources) -> Value {
+    let related = diagnostic.related.iter();
+    let related =
+        related.map(|(span, role)| placed(json!({"message": role}), Some(*span), sources));
+    let fields = json!({
+        "severity": if diagnostic.is_error() { "error" } else { "warning" },
+        "message": diagnostic.message,
+        "help": diagnostic.help,
+    });
+    let mut fields = placed(fields, diagnostic.span, sources);
+    fields["related"] = related.collect();
+    fields
+}
+
+fn placed(mut fields: Value, span: Option<Span>, sources: &Sources) -> Value {
+    let (line, column) = span.map(|span| sources.line_and_column(span)).unzip();
+    fields["file"] = json!(span.map(|span| sources.name(span.file)));
+    fields["line"] = json!(line);
+    fields["column"] = json!(column);
+    fields
 }

@@ -1,5 +1,6 @@
 //! `pflanc export`.
 
+use pflan_codegen::StoreForm;
 use pflan_runtime::atomic_file;
 use pflan_syntax::ast::{ExprKind, Item};
 use pflan_syntax::print;
@@ -14,9 +15,8 @@ pub fn export(arguments: &Export) -> Result<(), Failure> {
     let text = match arguments.to {
         Form::Rust => session.generate()?.source(),
         Form::Pflan => pflan(&mut session)?,
-        Form::Prism | Form::Dot => {
-            return Err(Failure::Usage("this form is not supported".to_owned()));
-        }
+        Form::Prism => prism(&mut session)?,
+        Form::Dot => session.analyse_behaviour()?.to_dot(&session.sources),
     };
     let Some(output) = &arguments.output else {
         return crate::print(text.as_bytes());
@@ -24,6 +24,14 @@ pub fn export(arguments: &Export) -> Result<(), Failure> {
     session.protect_inputs(output)?;
     atomic_file::write(output, text.as_bytes())
         .map_err(|error| Failure::Write(output.clone(), error))
+}
+
+fn prism(session: &mut Session) -> Result<String, Failure> {
+    if session.options.store == StoreForm::Auto {
+        session.options.store = StoreForm::Diagram;
+    }
+    let exported = session.analyse_behaviour()?.to_prism(&session.sources);
+    exported.map_err(|error| session.fail(error))
 }
 
 fn pflan(session: &mut Session) -> Result<String, Failure> {

@@ -96,8 +96,16 @@ impl Session {
         )
     }
 
+    pub fn add_warnings(&mut self, analysis: &Analysis) {
+        let warnings = analysis.warnings(&self.sources, self.request.queries.is_empty());
+        self.diagnostics.extend(warnings);
+    }
+
     pub fn analyse(&mut self) -> Result<Analysis, Failure> {
         let analysis = self.analyse_quietly();
+        if let Some(analysis) = &analysis {
+            self.add_warnings(analysis);
+        }
         self.print_diagnostics();
         analysis.ok_or(Failure::Model)
     }

@@ -1,0 +1,197 @@
+//! The control automata in Graphviz's language, with one cluster for each component.
+
+use std::collections::BTreeSet;
+
+use indexmap::{IndexMap, IndexSet};
+use pflan_syntax::source::{Sources, Span};
+
+use crate::automata::{Automata, Edge, Target};
+use crate::ids::{PointId, PrefixId};
+use crate::model::{Action, Model};
+use crate::words::one_line;
+
+const MOST_LINES_OF_A_LABEL: usize = 10;
+
+/// A piece of text with more instances than this is shown once, as it was written.
+const MOST_INSTANCES: usize = 4;
+
+pub fn dot(model: &Model, automata: &Automata, title: &str, sources: &Sources) -> String {
+    let drawing = Drawing {
+        model,
+        automata,
+        sources,
+    };
+    let mut lines = vec![
+        "graph [fontname=Helvetica, style=rounded, color=gray60];".to_owned(),
+        "node [fontname=Helvetica];".to_owned(),
+        "edge [fontname=Helvetica, fontsize=10];".to_owned(),
+        "start [shape=point, width=0.15];".to_owned(),
+    ];
+    for (index, points) in components(automata).iter().enumerate() {
+        lines.push(format!("subgraph cluster_{index} {{"));
+        let cluster = drawing.cluster(points).into_iter();
+        lines.extend(cluster.map(|line| format!("    {line}")));
+        lines.push("}".to_owned());
+    }
+    lines.extend(drawing.links());
+    let body: String = lines.iter().map(|line| format!("    {line}\n")).collect();
+    format!("digraph \"{}\" {{\n{body}}}\n", escaped(title))
+}
+
+/// The points of each slot. Counted points have a slot each, so those go by what leads to them.
+fn components(automata: &Automata) -> Vec<Vec<PointId>> {
+    let mut components = IndexMap::<usize, Vec<PointId>>::new();
+    let mut seen = BTreeSet::new();
+    for (first, point) in automata.points.iter() {
+        let mut pending = vec![first];
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) {
+                components.entry(point.slot).or_default().push(id);
+                let edges = automata.points[id].edges.iter();
+                pending.extend(edges.filter_map(|edge| match edge.target {
+                    Target::Point(next) => Some(next),
+                    _ => None,
+                }));
+            }
+        }
+    }
+    components.values_mut().for_each(|points| points.sort());
+    components.into_values().collect()
+}
+
+struct Drawing<'a> {
+    model: &'a Model,
+    automata: &'a Automata,
+    sources: &'a Sources,
+}
+
+impl Drawing<'_> {
+    /// The first point of each process bears its name.
+    fn cluster(&self, points: &[PointId]) -> Vec<String> {
+        let mut names = IndexSet::new();
+        let mut lines = Vec::new();
+        for &id in points {
+            let process = self.automata.points[id].process;
+            let name = process.map_or("init", |id| &self.model.processes[id].name);
+            lines.push(match names.insert(name) {
+                true => format!("p{} [label=\"{}\"];", id.0, escaped(name)),
+                false => format!("p{} [label=\"\", shape=circle, width=0.2];", id.0),
+            });
+        }
+        lines.insert(0, format!("label=\"{}\"; labeljust=l;", escaped(names[0])));
+        lines
+    }
+
+    fn links(&self) -> Vec<String> {
+        let mut lines = vec![format!("start -> {};", node(self.automata.start))];
+        let mut ends = self.automata.start == Target::End;
+        for (id, point) in self.automata.points.iter() {
+            let mut by_target = IndexMap::<Target, Vec<PrefixId>>::new();
+            for &Edge { prefix, target } in &point.edges {
+                by_target.entry(target).or_default().push(prefix);
+            }
+            for (target, prefixes) in by_target {
+                ends |= target == Target::End;
+                let (to, label) = (node(target), self.label(&prefixes));
+                lines.push(format!("p{} -> {to} [label=\"{label}\"];", id.0));
+            }
+        }
+        for (id, fork) in self.automata.forks.iter() {
+            let (start, join) = (node(Target::Fork(id)), node(Target::Join(id)));
+            let symbol = if let [(_, 1)] = fork.parts[..] {
+                ";"
+            } else {
+                "||"
+            };
+            lines.push(format!(
+                "{start} [label=\"{symbol}\", shape=box, width=0.3, height=0.3];"
+            ));
+            for &(part, copies) in &fork.parts {
+                let label = if copies > 1 {
+                    format!(" ×{copies}")
+                } else {
+                    String::new()
+                };
+                lines.push(format!(
+                    "{start} -> {} [style=dashed, label=\"{label}\"];",
+                    node(part)
+                ));
+            }
+            let then = node(fork.then);
+            if fork.then != Target::End && self.automata.grows {
+                lines.push(format!(
+                    "{start} -> {then} [style=dotted, label=\" then\"];"
+                ));
+            } else if fork.then != Target::End {
+                lines.push(format!("{join} [label=\"join\", shape=box, height=0.3];"));
+                lines.push(format!("{join} -> {then} [style=dashed];"));
+            }
+        }
+        if ends {
+            lines.push("end [label=\"0\", shape=doublecircle, width=0.3];".to_owned());
+        }
+        lines
+    }
+
+    fn label(&self, prefixes: &[PrefixId]) -> String {
+        let mut by_text = IndexMap::<Span, Vec<PrefixId>>::new();
+        for &id in prefixes {
+            by_text
+                .entry(self.model.prefixes[id].span)
+                .or_default()
+                .push(id);
+        }
+        let mut lines = Vec::new();
+        for (span, instances) in by_text {
+            match instances.len() {
+                ..=MOST_INSTANCES => lines.extend(instances.iter().map(|&id| self.prefix(id))),
+                count => lines.push(format!("{count} × {}", self.sources.snippet(span))),
+            }
+        }
+        if lines.len() > MOST_LINES_OF_A_LABEL {
+            let more = lines.drain(MOST_LINES_OF_A_LABEL - 1..).len();
+            lines.push(format!("and {more} more"));
+        }
+        lines
+            .iter()
+            .map(|line| format!(" {}\\l", escaped(line)))
+            .collect()
+    }
+
+    fn prefix(&self, id: PrefixId) -> String {
+        let (model, prefix) = (self.model, &self.model.prefixes[id]);
+        if model.actions[prefix.action] == Action::Ask {
+            return self.sources.snippet(prefix.span).to_owned();
+        }
+        let text = |site| self.sources.snippet(model.sites[site].span);
+        let guard = (prefix.guard).map_or(String::new(), |(_, site)| format!("[{}] ", text(site)));
+        let rate = match model.exprs.constant(prefix.rate.0) {
+            Some(value) => value.to_string(),
+            None => text(prefix.rate.1).to_owned(),
+        };
+        let updates: IndexSet<_> = prefix.updates.iter().map(|one| text(one.site)).collect();
+        let updates = match Vec::from_iter(updates).join(", ") {
+            none if none.is_empty() => none,
+            some => format!(", {{{some}}}"),
+        };
+        format!(
+            "{guard}({}, {rate}{updates})",
+            model.action_name(prefix.action)
+        )
+    }
+}
+
+fn node(target: Target) -> String {
+    match target {
+        Target::Point(point) => format!("p{}", point.0),
+        Target::Fork(fork) => format!("fork{}", fork.0),
+        Target::Join(fork) => format!("join{}", fork.0),
+        Target::End => "end".to_owned(),
+    }
+}
+
+/// For a quoted string, in which Graphviz reads escapes and entities.
+fn escaped(text: &str) -> String {
+    let text = one_line(text).replace('\\', "\\\\").replace('"', "\\\"");
+    text.replace('&', "&amp;")
+}

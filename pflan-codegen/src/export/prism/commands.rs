@@ -1,0 +1,186 @@
+//! The module's commands.
+//!
+//! PRISM chooses uniformly among the commands that are enabled, so all the moves that compete in
+//! a state must be updates of one command.
+
+use std::collections::BTreeMap;
+
+use super::control::{Change, Machine, Outcome, Role, Station};
+use super::effects::Effect;
+use super::expression::{Printer, Text, Type};
+use super::names::comment;
+use crate::ids::PrefixId;
+
+pub struct Commands<'a> {
+    machine: &'a Machine,
+    effects: &'a BTreeMap<PrefixId, Effect>,
+    registers: Vec<String>,
+    /// The sum of the enabled rates that compete at each station.
+    totals: Vec<Text>,
+    /// The sum of all enabled rates.
+    pub total: Text,
+}
+
+impl<'a> Commands<'a> {
+    pub fn new(
+        machine: &'a Machine,
+        effects: &'a BTreeMap<PrefixId, Effect>,
+        printer: &mut Printer<'_>,
+    ) -> Self {
+        let registers = machine.registers.iter().map(|register| {
+            printer.identifiers.fresh(match register.role {
+                Role::Point => "point",
+                Role::Parts => "parts",
+                Role::Unfinished => "unfinished",
+            })
+        });
+        let mut commands = Commands {
+            machine,
+            effects,
+            registers: registers.collect(),
+            totals: Vec::new(),
+            total: Text::literal(0.0),
+        };
+        let mut terms = Vec::new();
+        for station in &machine.stations {
+            let sum = commands.sum_at(station, |effect| Some(effect.weight.clone()));
+            let sum = printer.define("rates", sum.unwrap_or(Text::literal(0.0)));
+            terms.push(commands.if_occupied(station, sum.clone()));
+            commands.totals.push(commands.for_all_parts(station, sum));
+        }
+        commands.total = printer.define("all_rates", Text::sum(terms));
+        if !machine.is_sequential {
+            commands.totals.fill(commands.total.clone());
+        }
+        commands
+    }
+
+    /// The expected value of `amount` over the next step, in a state that is no deadlock.
+    pub fn expectation(&self, amount: impl Fn(&Effect) -> Option<Text>) -> Option<Text> {
+        let weighed = |effect: &Effect| {
+            let factors = vec![effect.weight.clone(), amount(effect)?];
+            Some(Text::joined(factors, " * ", Type::Double))
+        };
+        let stations = self.machine.stations.iter();
+        let terms =
+            stations.filter_map(|one| Some(self.if_occupied(one, self.sum_at(one, weighed)?)));
+        let terms: Vec<_> = terms.collect();
+        (!terms.is_empty()).then(|| {
+            Text::joined(
+                vec![Text::sum(terms), self.total.clone()],
+                " / ",
+                Type::Double,
+            )
+        })
+    }
+
+    pub fn declarations(&self) -> impl Iterator<Item = String> {
+        let registers = self.machine.registers.iter().zip(&self.registers);
+        registers
+            .map(|(one, name)| format!("{name} : [0..{}] init {};", one.most.max(1), one.initial))
+    }
+
+    /// `describe` gives the comment for a prefix.
+    pub fn lines(&self, describe: impl Fn(PrefixId) -> String) -> Vec<String> {
+        let mut commands = Vec::<(String, Vec<(String, PrefixId)>)>::new();
+        for (station, total) in self.machine.stations.iter().zip(&self.totals) {
+            if self.machine.is_sequential {
+                commands.push((
+                    format!("{} & {total}>0", self.occupied(station)),
+                    Vec::new(),
+                ));
+            } else if commands.is_empty() {
+                commands.push((format!("{total}>0"), Vec::new()));
+            }
+            let last = commands.len() - 1;
+            commands[last].1.extend(self.updates(station, total));
+        }
+
+        let mut lines = Vec::new();
+        for (guard, updates) in commands.iter().filter(|(_, updates)| !updates.is_empty()) {
+            lines.push(format!("[] {guard} ->"));
+            for (index, (update, prefix)) in updates.iter().enumerate() {
+                let end = if index + 1 < updates.len() { " +" } else { ";" };
+                lines.push(format!(
+                    "    {update}{end} // {}",
+                    comment(&describe(*prefix))
+                ));
+            }
+        }
+        lines.push(format!("[] {}<=0 -> true;", self.total));
+        lines
+    }
+
+    fn updates(&self, station: &Station, total: &Text) -> Vec<(String, PrefixId)> {
+        let mut updates = Vec::new();
+        for (prefix, outcomes) in &station.moves {
+            let Some(effect) = self.effects.get(prefix) else {
+                continue;
+            };
+            for outcome in outcomes {
+                let weight = self.for_all_parts(station, effect.weight.clone());
+                let mut share = Text::compound(format!("{weight}/{total}"), Type::Double);
+                let mut tests =
+                    Vec::from_iter((!self.machine.is_sequential).then(|| self.occupied(station)));
+                tests.extend(outcome.joins.iter().map(|&(register, is_last)| {
+                    let relation = if is_last { "<=" } else { ">" };
+                    format!("{}{relation}1", self.registers[register])
+                }));
+                if !tests.is_empty() {
+                    share = share.if_else_zero(&format!("({})", tests.join(" & ")));
+                }
+                let assignments = self.assignments(outcome, effect);
+                updates.push((format!("{share} : {assignments}"), *prefix));
+            }
+        }
+        updates
+    }
+
+    fn assignments(&self, outcome: &Outcome, effect: &Effect) -> String {
+        let control = outcome.changes.iter().filter_map(|(&register, &change)| {
+            let (name, most) = (
+                &self.registers[register],
+                self.machine.registers[register].most,
+            );
+            Some(match change {
+                Change::Set(value) => format!("({name}'={value})"),
+                Change::Add(0) => return None,
+                Change::Add(fewer @ ..0) => format!("({name}'={name}{fewer})"),
+                Change::Add(more) => format!("({name}'=min({most}, {name}+{more}))"),
+            })
+        });
+        let all: Vec<_> = control.chain(effect.assignments.iter().cloned()).collect();
+        match all[..] {
+            [] => "true".to_owned(),
+            _ => all.join(" & "),
+        }
+    }
+
+    fn sum_at(&self, station: &Station, term: impl Fn(&Effect) -> Option<Text>) -> Option<Text> {
+        let moves = station.moves.iter();
+        let terms = moves.filter_map(|(prefix, _)| term(self.effects.get(prefix)?));
+        let terms: Vec<_> = terms.collect();
+        (!terms.is_empty()).then(|| Text::sum(terms))
+    }
+
+    fn occupied(&self, station: &Station) -> String {
+        let name = &self.registers[station.register];
+        match station.value {
+            Some(value) => format!("{name}={value}"),
+            None => format!("{name}>0"),
+        }
+    }
+
+    fn for_all_parts(&self, station: &Station, each: Text) -> Text {
+        let name = &self.registers[station.register];
+        match station.value {
+            Some(_) => each,
+            None => Text::compound(format!("{name} * {each}"), each.kind),
+        }
+    }
+
+    fn if_occupied(&self, station: &Station, each: Text) -> Text {
+        let all = self.for_all_parts(station, each);
+        all.if_else_zero(&self.occupied(station))
+    }
+}

@@ -1,0 +1,108 @@
+//! What each prefix weighs, and what it does to features and variables.
+
+use std::collections::BTreeMap;
+
+use pflan_syntax::ast::Comparison;
+use pflan_syntax::diagnostic::Diagnostic;
+
+use super::expression::{Printer, Text, Type};
+use super::symbols::Symbols;
+use super::variables::{Holding, increments, not_whole};
+use crate::expr::{Exprs, Op};
+use crate::ids::{ExprId, IdVec, PrefixId, SiteId, VariableId};
+use crate::lower::Lowered;
+use crate::model::Update;
+
+pub struct Effect {
+    /// The rate if the prefix is enabled, and else 0.
+    pub weight: Text,
+    pub assignments: Vec<String>,
+    /// What it adds to each [`Holding::Tally`], and the amount if that is a constant.
+    pub tallies: Vec<(VariableId, Text, Option<f64>)>,
+}
+
+/// Leaves out the prefixes that are never enabled.
+pub fn effects(
+    lowered: &Lowered,
+    symbols: &Symbols,
+    holdings: &IdVec<VariableId, Holding>,
+    printer: &mut Printer<'_>,
+) -> Result<BTreeMap<PrefixId, Effect>, Diagnostic> {
+    let model = &lowered.model;
+    let mut effects = BTreeMap::new();
+    for (&prefix, transition) in &lowered.transitions {
+        if model.exprs.constant(transition.weight) == Some(0.0) {
+            continue;
+        }
+        let weight = printer.number(transition.weight, model.prefixes[prefix].span)?;
+        let name = format!("rate_{}", model.action_name(transition.action));
+        let mut effect = Effect {
+            weight: printer.define(&name, weight),
+            assignments: Vec::new(),
+            tallies: Vec::new(),
+        };
+        let switches = [(transition.uninstalls, false), (transition.installs, true)];
+        for (feature, value) in switches {
+            let name = feature.map(|feature| &symbols.features[feature]);
+            (effect.assignments).extend(name.map(|name| format!("({name}'={value})")));
+        }
+
+        let mut stored = Vec::new();
+        for update in &transition.updates {
+            match (
+                model.exprs.op(update.target),
+                increments(&model.exprs, update),
+            ) {
+                (Op::Variable(id), Some(terms)) if holdings[id] == Holding::Tally => {
+                    let sum = printer.exprs.build(Op::Sum, &terms);
+                    let text = printer.number(sum, model.sites[update.site].span)?;
+                    effect.tallies.push((id, text, printer.exprs.constant(sum)));
+                }
+                _ => stored.push(update),
+            }
+        }
+        for (id, (value, site)) in new_values(&mut printer.exprs, &stored) {
+            let span = model.sites[site].span;
+            let code = fitted(printer.number(value, span)?, holdings[id])
+                .ok_or_else(|| not_whole(&model.variables[id]).related(span, "by this update"))?;
+            let name = &symbols.variables[id];
+            effect.assignments.push(format!("({name}'={code})"));
+        }
+        effects.insert(prefix, effect);
+    }
+    Ok(effects)
+}
+
+/// An update with a computed index gives every element of its array a new value.
+fn new_values(exprs: &mut Exprs, updates: &[&Update]) -> BTreeMap<VariableId, (ExprId, SiteId)> {
+    let mut values = BTreeMap::new();
+    for update in updates {
+        let index = exprs.operands(update.target).first().copied();
+        for (offset, id) in (0..).zip(exprs.variables_of(update.target)) {
+            let old = exprs.leaf(Op::Variable(id));
+            let so_far = values.get(&id).map_or(old, |&(value, _)| value);
+            let is_meant = match index {
+                Some(index) => exprs.compare_to(Comparison::Equal, index, offset.into()),
+                None => exprs.bool(true),
+            };
+            let value = exprs.choose(is_meant, update.value, so_far);
+            values.insert(id, (value, update.site));
+        }
+    }
+    values
+}
+
+/// The value as an integer in the variable's range. That changes it only in states that cannot be
+/// reached, which PRISM checks too. `None` if it may be a fraction.
+fn fitted(value: Text, holding: Holding) -> Option<String> {
+    let code = match (value.kind, holding) {
+        (Type::Double, Holding::Unbounded { is_whole: false }) => return None,
+        (Type::Double, _) => format!("floor({})", value.code),
+        _ => value.code,
+    };
+    Some(match (holding, code.parse::<i32>()) {
+        (Holding::Bounded(low, high), Ok(value)) => value.clamp(low, high).to_string(),
+        (Holding::Bounded(low, high), _) => format!("max({low}, min({high}, {code}))"),
+        _ => code,
+    })
+}

@@ -1,0 +1,112 @@
+//! A discrete-time Markov chain in PRISM's language, which takes the same steps as the model.
+
+mod commands;
+mod control;
+mod effects;
+mod expression;
+mod names;
+mod plain;
+mod rewards;
+mod symbols;
+mod variables;
+
+use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::source::Sources;
+
+use self::commands::Commands;
+use self::expression::Printer;
+use self::names::{Names, comment};
+use self::symbols::{Symbols, origin};
+use self::variables::Holding;
+use crate::ids::{IdVec, VariableId};
+use crate::lower::Lowered;
+use crate::model::Model;
+use crate::{explore, words};
+
+pub fn prism(lowered: &Lowered, title: &str, sources: &Sources) -> Result<String, Diagnostic> {
+    let model = &lowered.model;
+    let machine = control::machine(model, &lowered.automata).ok_or_else(|| grows(model))?;
+    let findings = explore::explore(lowered);
+    if let Some((fault, _)) = findings.fault {
+        let (span, problem) = fault.describe(model);
+        let help = "a simulation stops there with an error, which PRISM cannot do: add a guard";
+        return Err(Diagnostic::error(span, problem).help(help));
+    }
+    let holdings = variables::holdings(lowered, &findings)?;
+    let mut identifiers = Names::default();
+    let symbols = Symbols::new(lowered, &holdings, &mut identifiers);
+    let module = identifiers.fresh("line");
+    let mut printer = Printer::new(lowered, &symbols, identifiers);
+    let effects = effects::effects(lowered, &symbols, &holdings, &mut printer)?;
+    let commands = Commands::new(&machine, &effects, &mut printer);
+
+    let state = commands.declarations().chain(symbols.state.iter().cloned());
+    let lines = commands.lines(|prefix| {
+        let prefix = &model.prefixes[prefix];
+        let place = words::place(sources, prefix.span);
+        format!("{}, {place}", model.action_name(prefix.action))
+    });
+    let sections = [
+        header(model, title, &holdings).join("\n"),
+        symbols.constants.join("\n"),
+        symbols.formulas.join("\n"),
+        printer.formulas.join("\n"),
+        format!("module {module}\n{}", indented(state)),
+        format!("{}\nendmodule", indented(lines.into_iter())),
+        labels(model, &symbols, &commands).join("\n"),
+        rewards::rewards(model, &symbols, &holdings, &commands, &printer).join("\n"),
+    ];
+    let sections = sections.into_iter().filter(|section| !section.is_empty());
+    Ok(sections.collect::<Vec<_>>().join("\n\n") + "\n")
+}
+
+fn grows(model: &Model) -> Diagnostic {
+    let message = "the processes can grow without bound, and a PRISM model has a fixed size";
+    let help = "a recursion under `;` or `||` stacks or spawns parts: give it an argument that \
+                ends it, or count in a `var`";
+    Diagnostic::error(model.init.map(|(_, span)| span), message).help(help)
+}
+
+fn header(model: &Model, title: &str, holdings: &IdVec<VariableId, Holding>) -> Vec<String> {
+    let title = comment(title);
+    let mut lines = vec![format!(
+        "// {title}, exported by pflanc. One step here is one step there."
+    )];
+    for (id, holding) in holdings.iter() {
+        let variable = &model.variables[id];
+        let (name, initial) = (comment(&variable.name), variable.initial);
+        match holding {
+            Holding::Tally => lines.push(format!(
+                "// {name} is left out, as nothing reads it: its mean after n steps is {initial} \
+                 plus C<=n of its \"added\" reward, less that of its \"removed\" one."
+            )),
+            Holding::Unbounded { .. } => lines.push(format!(
+                "// {name} has no known bound: PRISM needs -explicit, and the chain may be infinite."
+            )),
+            Holding::Constant | Holding::Bounded(..) => {}
+        }
+    }
+    lines.push("dtmc".to_owned());
+    lines
+}
+
+fn labels(model: &Model, symbols: &Symbols, commands: &Commands<'_>) -> Vec<String> {
+    let mut labels = Names::default();
+    let names = labels.assign(model.features.values().map(|one| one.name.as_str()));
+    let features = model
+        .features
+        .iter()
+        .zip(names)
+        .map(|((id, feature), name)| {
+            let note = origin(&name, &feature.name);
+            format!("label \"{name}\" = {};{note}", symbols.features[id])
+        });
+    let deadlock = labels.fresh("deadlocked");
+    let deadlock = format!("label \"{deadlock}\" = {}<=0;", commands.total);
+    features.chain([deadlock]).collect()
+}
+
+fn indented(lines: impl Iterator<Item = String>) -> String {
+    let lines: Vec<_> = lines.map(|line| format!("    {line}")).collect();
+    lines.join("\n")
+}
