@@ -62,7 +62,9 @@ impl AliasTable {
         for slot in 0..width as u64 {
             let (own, share) = small.pop().or_else(|| large.pop()).unwrap_or_default();
             let mut other = own;
-            if let (true, Some((target, rest))) = (share < 1.0, large.pop()) {
+            if share < 1.0
+                && let Some((target, rest)) = large.pop()
+            {
                 other = target;
                 let rest = rest - (1.0 - share);
                 if rest < 1.0 {
@@ -113,7 +115,9 @@ mod tests {
         let many: Vec<_> = (1..=37).map(|rate| f64::from(rate * rate)).collect();
         for rates in [
             &[1.0][..],
+            &[1.0, 1.0],
             &[1.0, 1.0, 1.0],
+            &[1.0, 3.0, 2.0, 2.0],
             &[10.0, 10.0, 7.0, 9.0, 3.0],
             &many,
         ] {
