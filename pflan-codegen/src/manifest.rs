@@ -230,7 +230,7 @@ impl Writer<'_> {
         let by = (!query.by.is_empty()).then(|| {
             let group = Observations::group_of(self.exprs, &query.by);
             (
-                query.by.iter().map(|feature| feature.0).collect(),
+                query.by.iter().map(|(feature, _)| feature.0).collect(),
                 self.number(group),
             )
         });

@@ -6,10 +6,11 @@ use pflan_syntax::diagnostic::Diagnostic;
 use pflan_syntax::parse;
 use pflan_syntax::source::Span;
 
+use super::declarations::Global;
 use super::scope::{Mode, Place, Scope, Value};
 use super::{Checked, Checker, all};
 use crate::expr::{Function, Op};
-use crate::ids::ExprId;
+use crate::ids::{ExprId, FeatureId};
 use crate::model::{Action, History, Monitor, Query, Reading, Variable, Watch};
 use crate::{limits, monitor};
 
@@ -121,7 +122,7 @@ impl<'a> Checker<'a> {
     fn query(&mut self, query: &'a ast::Query, written: usize, point: &Point<'a>) -> Checked<()> {
         let scope = &point.scope;
         let monitor = self.measure(&query.measure, !query.by.is_empty(), scope);
-        let by = all(query.by.iter().map(|feature| self.feature(feature, scope)))?;
+        let by = all(query.by.iter().map(|feature| self.grouping(feature, scope)))?;
         if by.len() > MOST_BY_FEATURES {
             let message = format!("`by` takes at most {MOST_BY_FEATURES} features");
             return self.fail(Diagnostic::error(query.span, message));
@@ -147,6 +148,24 @@ impl<'a> Checker<'a> {
             monitor: monitor?,
         });
         Ok(())
+    }
+
+    /// A feature after `by`, and the test for its presence. A `let` of the same name is that test,
+    /// as for an abstract feature of QFLan, which is never installed itself.
+    fn grouping(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+    ) -> Checked<(FeatureId, ExprId)> {
+        if let ast::ExprKind::Name(name) = &written.kind
+            && let Some(Global::Let(_)) = self.declarations.global(name)
+            && let Some(&feature) = self.declarations.features.get(name)
+            && self.closedness.look_up(scope, name).is_none()
+        {
+            return Ok((feature, self.proposition(written, scope, QUERY)?));
+        }
+        let feature = self.feature(written, scope)?;
+        Ok((feature, self.model.exprs.leaf(Op::Installed(feature))))
     }
 
     fn threshold(

@@ -88,13 +88,10 @@ impl Observations {
     }
 
     /// The number whose bits say which of `features` are installed.
-    pub fn group_of(exprs: &mut Exprs, features: &[FeatureId]) -> ExprId {
-        let bits = features.iter().enumerate().map(|(bit, &feature)| {
-            let (value, installed) = (
-                exprs.number((1u64 << bit) as f64),
-                exprs.leaf(Op::Installed(feature)),
-            );
-            exprs.call(Function::Multiply, &[value, installed])
+    pub fn group_of(exprs: &mut Exprs, features: &[(FeatureId, ExprId)]) -> ExprId {
+        let bits = features.iter().enumerate().map(|(bit, &(_, is_present))| {
+            let value = exprs.number((1u64 << bit) as f64);
+            exprs.call(Function::Multiply, &[value, is_present])
         });
         let bits: Vec<_> = bits.collect();
         exprs.build(Op::Sum, &bits)

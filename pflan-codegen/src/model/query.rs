@@ -12,7 +12,8 @@ pub struct Query {
     pub written: usize,
     pub at: Vec<(String, Binding)>,
     pub threshold: Option<(Relation, ExprId)>,
-    pub by: Vec<FeatureId>,
+    /// Each feature with the test for its presence.
+    pub by: Vec<(FeatureId, ExprId)>,
     pub delta: Option<ExprId>,
     pub monitor: Monitor,
 }

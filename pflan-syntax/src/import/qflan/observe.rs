@@ -57,7 +57,7 @@ impl Rewriter<'_> {
                 if let Some(name) = self.declared(feature)
                     && self.scope.expect(&name, &FEATURES)? == Sort::Abstract
                 {
-                    *feature = self.scope.presence(&name)?;
+                    *feature = self.scope.grouping(&name)?;
                 }
             }
         }

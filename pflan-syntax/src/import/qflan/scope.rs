@@ -155,6 +155,28 @@ impl Scope {
         }))
     }
 
+    /// An abstract feature after `by`, where a `let` of its own name tells whether it is present.
+    pub fn grouping(&mut self, feature: &Name) -> Parsed<Expr> {
+        let body = self.presence(feature)?;
+        let is_there =
+            |item: &Item| matches!(item, Item::Let { name, .. } if name.text == feature.text);
+        if !build::is_free_word(&feature.text) {
+            let message = format!(
+                "`by` needs a name that PFLan does not use, unlike `{}`",
+                feature.text
+            );
+            return Err(Diagnostic::error(feature.span, message).help("rename the feature"));
+        }
+        if !self.lets.iter().any(is_there) {
+            self.lets.push(Item::Let {
+                name: feature.clone(),
+                parameters: Vec::new(),
+                body,
+            });
+        }
+        Ok(build::named(&feature.text, feature.span))
+    }
+
     /// `predicate(feature)`
     pub fn predicate(&mut self, predicate: &Name, feature: &Name) -> Parsed<Expr> {
         self.expect(predicate, &[Sort::Predicate])?;
