@@ -49,10 +49,17 @@ pub fn json(command: &mut Command) -> Value {
     serde_json::from_str(&output(command.args(["--format", "json"]))).unwrap()
 }
 
-/// The results of `pflanc run`.
+/// The results of `pflanc run`, at one alpha whatever the model's default.
 #[track_caller]
 pub fn results(run: &mut Command, runs: u32) -> Vec<Value> {
-    run.args(["--seed", "1", "--runs", &runs.to_string()]);
+    run.args([
+        "--seed",
+        "1",
+        "--alpha",
+        "0.05",
+        "--runs",
+        &runs.to_string(),
+    ]);
     json(run)["results"].as_array().unwrap().clone()
 }
 
