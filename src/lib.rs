@@ -1,1 +1,204 @@
-//! PFLan models in Rust.
+//! Probabilistic models of software product lines, written in PFLan and compiled into your program.
+//!
+//! [`pflan!`] takes a model, or the path of one, and defines the types `Model`, `Feature` and
+//! `Action`. [`Simulate`] lists what a `Model` can do.
+//!
+//! ```
+//! pflan::pflan! {
+//!     feature tea { cost = 3 };
+//!     feature coffee { cost = 5 };
+//!     param TEA_RATE = 1;
+//!     init (install(tea), TEA_RATE).0 + (install(coffee), 3).0;
+//!     queries { eval E[ cost at 1 ]; }
+//! }
+//!
+//! let settings = pflan::Settings::new().alpha(0.001).seed(1);
+//!
+//! let results = Model::default().run_queries(&settings)?;
+//! assert!(results.estimates()[0].interval().unwrap().contains(4.5));
+//!
+//! let model = Model { tea_rate: 9.0 };
+//! let tea = model.estimate_at(1, |state| state.is_installed(Feature::Tea), &settings)?;
+//! assert!(tea.interval().unwrap().contains(0.75));
+//! # Ok::<(), pflan::Error>(())
+//! ```
+//!
+//! Failures are [`Error`]s, and only `pflan::main` prints.
+//!
+//! # Cargo features
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `cli` | `pflan::main`, a simulator's whole command line |
+//! | `compiler` (default) | `cli` and the program `pflanc` |
+
+#![warn(missing_docs)]
+
+#[doc(hidden)]
+#[path = "expansion.rs"]
+pub mod __private;
+mod quantity;
+mod run;
+mod simulate;
+mod state;
+mod value;
+
+///
+/// # Examples
+///
+/// ```
+/// pflan::pflan! {
+///     param RATE = 1;
+///     init (work, RATE).0;
+///     queries { eval P[ F do(work) ]; }
+/// }
+///
+/// let error = Model { rate: -2.0 }.run_queries(&pflan::Settings::new()).unwrap_err();
+/// assert!(matches!(error, pflan::Error::Fault { run: 0, .. }));
+/// assert!(error.to_string().contains("is negative: -2"));
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::error::Error;
+///
+/// # Examples
+///
+/// ```
+/// pflan::pflan! {
+///     process Pump = (work, 9).Pump + (fail, 1).0;
+///     init Pump;
+///     queries { eval P[ F<=2 do(fail) ] < 0.25; }
+/// }
+///
+/// let results = Model::default().run_queries(&pflan::Settings::new().alpha(0.001).seed(1))?;
+/// let estimate = &results.estimates()[0];
+/// assert_eq!(estimate.verdict(), Some(pflan::Verdict::True));
+/// assert!(estimate.is_sound());
+/// assert!(estimate.interval().unwrap().contains(1.0 - 0.9 * 0.9));
+/// # Ok::<(), pflan::Error>(())
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::results::Estimate;
+///
+/// # Examples
+///
+/// ```
+/// pflan::pflan! {
+///     var count = 0;
+///     process Clock = (tick, 1, { count = count + 2 }).Clock;
+///     init Clock;
+///     queries { eval E[ count at n ] for n in 0..3; }
+/// }
+///
+/// let results = Model::default().run_queries(&pflan::Settings::new().runs(100))?;
+/// assert!(results.is_complete());
+/// let last = &results.estimates()[2];
+/// assert_eq!(last.at(), [("n".to_owned(), pflan::Coordinate::Number(2.0))]);
+/// assert_eq!(last.mean(), Some(4.0));
+/// # Ok::<(), pflan::Error>(())
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::results::Results;
+#[doc(inline)]
+pub use pflan_runtime::results::{Coordinate, Interval, Method, Verdict};
+#[doc(inline)]
+pub use pflan_runtime::sampling::Engine;
+///
+/// # Examples
+///
+/// ```
+/// pflan::pflan! {
+///     init (heads, 1).0 + (tails, 1).0;
+///     queries { eval P[ F do(heads) ]; }
+/// }
+///
+/// let settings = pflan::Settings::new().alpha(0.01).delta(0.02).seed(7);
+/// let alone = Model::default().run_queries(&settings.clone().threads(1))?;
+/// let together = Model::default().run_queries(&settings.threads(4))?;
+/// assert_eq!(alone.estimates(), together.estimates());
+/// assert!(alone.estimates()[0].interval().unwrap().width() <= 0.02);
+/// # Ok::<(), pflan::Error>(())
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::settings::Settings;
+
+pub use crate::quantity::Quantity;
+pub use crate::run::{Run, States};
+pub use crate::simulate::Simulate;
+pub use crate::state::{Move, State};
+pub use crate::value::Value;
+
+/// Compiles a PFLan model, and defines the types `Model`, `Feature` and `Action` where it stands.
+///
+/// It takes the text of a `.pflan` file, or the path of a `.pflan` or `.qflan` file from the folder
+/// that holds `Cargo.toml`. Editing any file that it reads makes Cargo compile the crate again.
+/// For two models, use two modules.
+///
+/// ```
+/// mod van {
+///     pflan::pflan!("examples/van.pflan");
+/// }
+///
+/// mod lift {
+///     pflan::pflan! {
+///         feature door-lock { price = 40 };
+///         param CALL_RATE = 2;
+///         var floor = 0;
+///         init (install(door-lock), 1).(go_up, CALL_RATE, { floor = 1 }).0;
+///     }
+/// }
+///
+/// assert_eq!(van::Model::default().haste, 8.0);
+///
+/// let last = lift::Model { call_rate: 5.0 }.run(1, 0).last().unwrap()?;
+/// assert_eq!(last.last_action(), Some(lift::Action::GoUp));
+/// assert_eq!(last.value(lift::Model::FLOOR), 1.0);
+/// assert_eq!(lift::Feature::DoorLock.name(), "door-lock");
+/// # Ok::<(), pflan::Error>(())
+/// ```
+///
+/// | Type | Has |
+/// | --- | --- |
+/// | `Model` | an `f64` field for each `param`; `Default`; the methods of [`Simulate`], which need no import; a [`Quantity`] constant for each variable and attribute |
+/// | `Feature` | a variant for each feature; `Feature::ALL`, `name()` and `from_name(&str)` |
+/// | `Action` | `Install(f)`, `Uninstall(f)`, `Replace(f, g)`, `Ask`, and a variant for each other action |
+///
+/// Features and actions display as the model spells them.
+///
+/// # Names
+///
+/// A name is split into words at its punctuation and its changes of case. Variants are written
+/// `LikeThis`, fields `like_this` and constants `LIKE_THIS`. A result that starts with no letter
+/// gets `_` before it, and a keyword gets `_` after it. Of several names with one result, the one
+/// that is unchanged keeps it, or else the first in Unicode order; the others get `_2`, `_3` and so
+/// on, in that order.
+///
+/// # Spelling
+///
+/// Rust splits an inline model into tokens first. So names have no primes, operators are in ASCII,
+/// and a `#` has a space before it. A file has no such limits.
+#[macro_export]
+macro_rules! pflan {
+    ($($model:tt)*) => {
+        $crate::__private::expand! { $crate $($model)* }
+    };
+}
+
+/// Runs a simulator's whole command line for the model `M`, and gives its exit status.
+///
+/// The program takes the options, and prints the results, of one that `pflanc` compiled.
+///
+/// ```
+/// pflan::pflan! {
+///     init (heads, 1).0 + (tails, 1).0;
+///     queries { eval P[ F do(heads) ]; }
+/// }
+///
+/// fn main() -> std::process::ExitCode {
+///     pflan::main::<Model>()
+/// }
+/// ```
+#[cfg(feature = "cli")]
+#[must_use = "`main` should return this status"]
+pub fn main<M: Simulate>() -> std::process::ExitCode {
+    pflan_runtime::cli::main(simulate::program::<M>())
+}

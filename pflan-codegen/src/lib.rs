@@ -97,6 +97,12 @@ pub fn analyse(
     })
 }
 
+/// The error for an analysis without an `init`, where a simulator is wanted.
+pub fn no_behaviour() -> Diagnostic {
+    Diagnostic::error(None, "a feature model alone has no behaviour to simulate")
+        .help("`import` it in a .pflan file that has a process and an `init`")
+}
+
 impl Analysis {
     pub fn has_init(&self) -> bool {
         self.lowered.model.init.is_some()
@@ -143,7 +149,7 @@ impl Analysis {
         Generated { module, manifest }
     }
 
-    /// What `pflan!` expands to.
+    /// The input of `pflan::__define_model!`, which `pflan!` expands to.
     pub fn generate_typed(&mut self, sources: &Sources) -> TokenStream {
         let Generated { module, manifest } = self.generate(sources);
         emit::typed_api(&self.lowered.model, module, &manifest.to_text())

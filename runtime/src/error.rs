@@ -2,7 +2,7 @@
 
 use crate::sampling::SetupError;
 
-/// Why a model's queries could not be answered.
+/// Why a model could not be simulated.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -30,8 +30,15 @@ pub enum Error {
     /// The job needs more of something than it can have, such as groups for a `by` query.
     #[error("{0}")]
     Resources(String),
+    /// The model is at fault in a state that is explored by hand, as with a negative rate.
+    #[error("{0}")]
+    Step(String),
+    /// A state was asked to take a move that another state had listed.
+    #[error("the move belongs to another state; take one of this state's own moves")]
+    ForeignMove,
 }
 
+#[doc(hidden)]
 impl From<SetupError> for Error {
     fn from(error: SetupError) -> Self {
         Self::Setup(error.0)

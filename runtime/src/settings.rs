@@ -3,6 +3,8 @@
 use std::num::NonZero;
 use std::time::Duration;
 
+use pflan_manifest::Parameter;
+
 use crate::error::Error;
 use crate::sampling::{Engine, Setup};
 
@@ -203,6 +205,15 @@ impl Settings {
             max_steps: self.max_steps,
             bounds: self.bounds,
         }
+    }
+}
+
+pub(crate) fn check_parameter(Parameter { name, .. }: &Parameter, value: f64) -> Result<(), Error> {
+    match value.is_finite() {
+        true => Ok(()),
+        false => Err(Error::Settings(format!(
+            "`{name}` must be finite, but is {value}"
+        ))),
     }
 }
 

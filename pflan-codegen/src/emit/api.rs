@@ -1,200 +1,106 @@
-//! The types that `pflan!` defines: `Model`, `Feature` and `Action`.
+//! What differs from one `pflan!` to the next, as the input of the macro `pflan::__define_model`.
 
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
-use super::code::float;
-use super::names::{Case, Namer};
-use crate::ids::FeatureId;
+use super::api_names::rust_names;
+use super::code::{float, number};
+use super::names::Case;
+use crate::ids::{FeatureId, Id};
 use crate::model::{Action, Model};
 use crate::words::one_line;
 
 /// `module` is the output of [`super::model_module`].
 pub fn typed_api(model: &Model, module: TokenStream, manifest: &str) -> TokenStream {
-    let mut namer = Namer::default();
-    let features: Vec<_> = model
-        .features
-        .values()
-        .map(|one| namer.name(&one.name, Case::Camel))
-        .collect();
-    let feature_enum = feature_enum(model, &features);
-    let (action_enum, actions) = action_enum(model, &features);
-    let (model_struct, fields) = model_struct(model);
+    let names: Vec<_> = model.features.values().map(|one| &*one.name).collect();
+    let features = rust_names(&names, Case::Camel, &["ALL"]);
+    let feature_docs = names.iter().map(|name| documentation(name));
+    let (parameters, quantities) = (parameters(model), quantities(model));
+    let actions = actions(model, &features);
     let manifest = Literal::byte_string(manifest.as_bytes());
-    // The items live in a block, so that none of their names reaches the caller.
     quote! {
-        #model_struct
-        #feature_enum
-        #action_enum
-
-        #[allow(warnings, clippy::all, clippy::pedantic, clippy::nursery, clippy::restriction)]
-        const _: () = {
-            mod compiled {
-                use ::pflan::__private::kernel;
-                #module
-            }
-
-            impl ::pflan::Model for Model {
-                type Feature = Feature;
-                type Action = Action;
-
-                fn __program() -> &'static ::pflan::__private::Program {
-                    static PROGRAM: ::std::sync::LazyLock<::pflan::__private::Program> =
-                        ::std::sync::LazyLock::new(|| {
-                            ::pflan::__private::Program::linked::<compiled::Compiled>(#manifest)
-                        });
-                    &PROGRAM
-                }
-
-                fn __parameters(&self) -> ::std::vec::Vec<f64> {
-                    ::std::vec![#(self.#fields),*]
-                }
-
-                fn __features() -> &'static [Feature] {
-                    Feature::ALL
-                }
-
-                fn __feature_number(feature: Feature) -> usize {
-                    feature.number()
-                }
-
-                fn __actions() -> &'static [Action] {
-                    &[#(#actions),*]
-                }
-            }
-
-            impl ::std::fmt::Display for Feature {
-                fn fmt(&self, formatter: &mut ::std::fmt::Formatter<'_>) -> ::std::fmt::Result {
-                    formatter.pad(<Model as ::pflan::Model>::__program().feature_name(self.number()))
-                }
-            }
-
-            impl ::std::fmt::Display for Action {
-                fn fmt(&self, formatter: &mut ::std::fmt::Formatter<'_>) -> ::std::fmt::Result {
-                    let actions = <Model as ::pflan::Model>::__actions();
-                    match actions.iter().position(|action| action == self) {
-                        ::std::option::Option::Some(number) => {
-                            formatter.pad(<Model as ::pflan::Model>::__program().action_name(number))
-                        }
-                        ::std::option::Option::None => ::std::fmt::Debug::fmt(self, formatter),
-                    }
-                }
-            }
-        };
+        features { #(#feature_docs #features,)* }
+        #parameters
+        #quantities
+        #actions
+        manifest #manifest
+        module { #module }
     }
 }
 
-fn allowances() -> TokenStream {
-    quote! {
-        #[allow(dead_code, unreachable_pub, non_camel_case_types, clippy::all, clippy::pedantic, clippy::nursery)]
-    }
+fn documentation(name: &str) -> String {
+    format!("`{}`", one_line(name).replace('`', "'"))
 }
 
-fn documented(name: &str) -> TokenStream {
-    let text = format!(" `{}`", one_line(name).replace('`', "'"));
-    quote!(#[doc = #text])
+fn parameters(model: &Model) -> TokenStream {
+    let names: Vec<_> = model.parameters.values().map(|one| &*one.name).collect();
+    let fields = rust_names(&names, Case::Snake, &[]);
+    let docs = names.iter().map(|name| documentation(name));
+    let defaults = model.parameters.values().map(|one| float(one.default));
+    quote!(parameters { #(#docs #fields = #defaults,)* })
 }
 
-fn model_struct(model: &Model) -> (TokenStream, Vec<Ident>) {
-    let mut namer = Namer::default();
-    let parameters = || model.parameters.values();
-    let fields: Vec<_> = parameters()
-        .map(|one| namer.name(&one.name, Case::Snake))
-        .collect();
-    let docs = parameters().map(|one| documented(&one.name));
-    let defaults = parameters().map(|one| float(one.default));
-    let allow = allowances();
-    let tokens = quote! {
-        /// A PFLan model, with one field for each `param`.
-        #allow
-        #[derive(Clone, Copy, Debug, PartialEq)]
-        pub struct Model { #(#docs pub #fields: f64),* }
+/// The variables and then the attributes, numbered as in the manifest.
+fn quantities(model: &Model) -> TokenStream {
+    let variables = model.variables.values().take(model.declared_variables());
+    let variables = variables.map(|one| match one.name.split_once('[') {
+        Some((array, _)) => (array, true),
+        None => (&*one.name, false),
+    });
+    let attributes = model.attributes.values();
+    let attributes = attributes.filter_map(|one| Some((one.name.as_deref()?, false)));
+    let elements: Vec<_> = variables.chain(attributes).collect();
+    let groups: Vec<_> = elements.chunk_by(|a, b| a == b && a.1).collect();
+    let names: Vec<_> = groups.iter().map(|group| group[0].0).collect();
 
-        #allow
-        impl ::std::default::Default for Model {
-            fn default() -> Self {
-                Model { #(#fields: #defaults),* }
-            }
+    let (mut singles, mut arrays) = (Vec::new(), Vec::new());
+    let mut next = 0;
+    for (group, constant) in groups.iter().zip(rust_names(&names, Case::Screaming, &[])) {
+        let (name, is_array) = group[0];
+        let (doc, first, length) = (documentation(name), number(next), number(group.len()));
+        match is_array {
+            true => arrays.push(quote!(#doc #constant[#length] = #first,)),
+            false => singles.push(quote!(#doc #constant = #first,)),
         }
-    };
-    (tokens, fields)
-}
-
-fn feature_enum(model: &Model, variants: &[Ident]) -> TokenStream {
-    let docs = model.features.values().map(|one| documented(&one.name));
-    let number = match variants {
-        [] => quote!(match self {}),
-        _ => quote!(self as usize),
-    };
-    let allow = allowances();
-    let derives = plain_derives();
-    quote! {
-        /// The model's features, in the order declared.
-        #allow
-        #derives
-        #[derive(PartialOrd, Ord)]
-        pub enum Feature { #(#docs #variants),* }
-
-        #allow
-        impl Feature {
-            /// Every feature, in the order declared.
-            pub const ALL: &'static [Feature] = &[#(Feature::#variants),*];
-
-            fn number(self) -> usize { #number }
-        }
+        next += group.len();
     }
+    quote!(quantities { #(#singles)* } arrays { #(#arrays)* })
 }
 
-fn plain_derives() -> TokenStream {
-    quote!(#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)])
-}
+/// The variants for the model's own actions, and the value of each action in the manifest.
+fn actions(model: &Model, features: &[Ident]) -> TokenStream {
+    let named = model.actions.iter().filter_map(|(id, action)| {
+        matches!(action, Action::Named { .. }).then(|| model.action_name(id))
+    });
+    let names: Vec<_> = named.collect();
+    let names: Vec<_> = names.iter().map(String::as_str).collect();
+    let built_in = ["Install", "Uninstall", "Replace", "Ask"];
+    let variants = rust_names(&names, Case::Camel, &built_in);
+    let docs = names.iter().map(|name| documentation(name));
 
-/// Gives the enum, and its value for each of the model's actions.
-fn action_enum(model: &Model, features: &[Ident]) -> (TokenStream, Vec<TokenStream>) {
-    let mut namer = Namer::reserving(&["Install", "Uninstall", "Replace", "Ask"]);
-    let mut declared = Vec::new();
-    let feature = |id: &FeatureId| {
-        let variant = &features[id.0 as usize];
-        quote!(Feature::#variant)
-    };
-    let values = model.actions.iter().map(|(id, action)| match action {
+    let mut unused_variants = variants.iter();
+    let feature = |id: &FeatureId| &features[id.index()];
+    let values = model.actions.iter().map(|(_, action)| match action {
         Action::Named { .. } => {
-            let name = model.action_name(id);
-            let (doc, variant) = (documented(&name), namer.name(&name, Case::Camel));
-            declared.push(quote!(#doc #variant));
-            quote!(Action::#variant)
+            let variant = unused_variants.next();
+            quote!(#variant)
         }
         Action::Install(new) => {
             let new = feature(new);
-            quote!(Action::Install(#new))
+            quote!(Install(#new))
         }
         Action::Uninstall(old) => {
             let old = feature(old);
-            quote!(Action::Uninstall(#old))
+            quote!(Uninstall(#old))
         }
         Action::Replace(old, new) => {
             let (old, new) = (feature(old), feature(new));
-            quote!(Action::Replace(#old, #new))
+            quote!(Replace(#old, #new))
         }
-        Action::Ask => quote!(Action::Ask),
+        Action::Ask => quote!(Ask),
     });
-    let values = values.collect();
-    let (allow, derives) = (allowances(), plain_derives());
-    let tokens = quote! {
-        /// What a step can do.
-        #allow
-        #derives
-        pub enum Action {
-            /// `install(f)`
-            Install(Feature),
-            /// `uninstall(f)`
-            Uninstall(Feature),
-            /// `replace(f, g)`
-            Replace(Feature, Feature),
-            /// `ask(K)`
-            Ask,
-            #(#declared),*
-        }
-    };
-    (tokens, values)
+    quote! {
+        named_actions { #(#docs #variants = #names,)* }
+        actions { #(#values,)* }
+    }
 }

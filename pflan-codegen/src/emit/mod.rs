@@ -5,6 +5,7 @@
 //! plain code with the model's own names.
 
 mod api;
+mod api_names;
 mod code;
 mod columns;
 mod control;

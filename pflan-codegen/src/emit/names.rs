@@ -25,13 +25,6 @@ pub struct Namer {
 }
 
 impl Namer {
-    pub fn reserving(names: &[&str]) -> Self {
-        Namer {
-            taken: names.iter().map(|&name| name.to_owned()).collect(),
-            repeats: FxHashMap::default(),
-        }
-    }
-
     pub fn name(&mut self, text: &str, case: Case) -> Ident {
         let stem = stem(text, case);
         let mut name = stem.clone();

@@ -27,7 +27,7 @@ const MOST_CHUNK_STEPS: u64 = 1 << 23;
 
 /// The steps that a chunk spends on runs to the step limit before it stops following an unbounded
 /// value. Such a value has no interval after the first of them.
-const MOST_WASTED_STEPS: u64 = 1 << 28;
+pub const MOST_WASTED_STEPS: u64 = 1 << 28;
 
 pub struct Prepared<'a> {
     pub program: &'a Program,
@@ -66,6 +66,21 @@ impl<'a> Prepared<'a> {
     }
 }
 
+pub fn chunk_runs(asks_solver: bool, last_deadline: u64) -> u64 {
+    let most = match asks_solver {
+        true => CHUNK_RUNS / 16,
+        false => CHUNK_RUNS,
+    };
+    match last_deadline {
+        NEVER => most,
+        steps => {
+            1 << (MOST_CHUNK_STEPS / steps.max(1))
+                .clamp(FEWEST_CHUNK_RUNS, most)
+                .ilog2()
+        }
+    }
+}
+
 fn too_many_states() -> SetupError {
     SetupError(
         "the states that these queries can reach do not fit a table; use the direct engine, or \
@@ -87,18 +102,8 @@ impl Experiment for Prepared<'_> {
     }
 
     fn chunk_runs(&self) -> u64 {
-        let most = match self.program.manifest.uses_solver && self.table.is_none() {
-            true => CHUNK_RUNS / 16,
-            false => CHUNK_RUNS,
-        };
-        match self.plan.last_deadline() {
-            NEVER => most,
-            steps => {
-                1 << (MOST_CHUNK_STEPS / steps.max(1))
-                    .clamp(FEWEST_CHUNK_RUNS, most)
-                    .ilog2()
-            }
-        }
+        let asks_solver = self.program.manifest.uses_solver && self.table.is_none();
+        chunk_runs(asks_solver, self.plan.last_deadline())
     }
 
     fn sampler(&self) -> Box<dyn Sampler + '_> {

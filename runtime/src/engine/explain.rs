@@ -1,5 +1,7 @@
 //! Faults and blocked moves in the model's own words.
 
+use std::ops::RangeInclusive;
+
 use pflan_manifest::{Binding, Condition, Manifest, Observation, Prefix, Query};
 use pflan_solver::Literal;
 
@@ -41,15 +43,7 @@ pub fn halt(plan: &Plan<'_>, run: u64, stop: Stop) -> Halt {
             value,
             steps,
         } => {
-            let allowed = &plan.probes[question].allowed;
-            let problem = match value.is_finite() {
-                true => format!(
-                    "lies outside the bounds {}:{}",
-                    allowed.start(),
-                    allowed.end()
-                ),
-                false => "is not a finite number".to_owned(),
-            };
+            let problem = bad_value(value, &plan.probes[question].allowed);
             let query = query(&manifest.queries[question]);
             (
                 steps,
@@ -71,6 +65,17 @@ pub fn halt(plan: &Plan<'_>, run: u64, stop: Stop) -> Halt {
         }
     };
     Halt::Fault(Fault { run, step, message })
+}
+
+pub fn bad_value(value: f64, allowed: &RangeInclusive<f64>) -> String {
+    match value.is_finite() {
+        true => format!(
+            "lies outside the bounds {}:{}",
+            allowed.start(),
+            allowed.end()
+        ),
+        false => "is not a finite number".to_owned(),
+    }
 }
 
 pub fn failure(manifest: &Manifest, Failure { fault, .. }: Failure) -> String {

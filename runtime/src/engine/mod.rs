@@ -5,6 +5,7 @@ mod driver;
 mod experiment;
 mod explain;
 mod machine;
+pub mod manual;
 mod plan;
 mod program;
 mod table;

@@ -97,6 +97,16 @@ pub fn check_initial_store(machine: &mut Machine<'_>) -> Result<(), SetupError> 
     Ok(())
 }
 
+/// The range that the statistics may rely on, and the values that are no fault.
+pub fn allowed_values(proved: ValueRange, setup: &Setup) -> (ValueRange, RangeInclusive<f64>) {
+    match (proved, setup.bounds) {
+        (ValueRange::Unbounded, Some((low, high))) => {
+            (ValueRange::Bounded { low, high }, low..=high)
+        }
+        _ => (proved, f64::MIN..=f64::MAX),
+    }
+}
+
 fn plan(
     machine: &mut Machine<'_>,
     query: &Query,
@@ -145,12 +155,7 @@ fn plan(
     let delta = query
         .delta
         .map(|delta| amount(delta, "delta", "above 0", is_width));
-    let (range, allowed) = match (query.range, setup.bounds) {
-        (ValueRange::Unbounded, Some((low, high))) => {
-            (ValueRange::Bounded { low, high }, low..=high)
-        }
-        (proved, _) => (proved, f64::MIN..=f64::MAX),
-    };
+    let (range, allowed) = allowed_values(query.range, setup);
     let by = query.by.iter().flat_map(|(features, _)| features);
     let question = Question {
         text: query.text.clone(),

@@ -35,10 +35,6 @@ impl Program {
         &self.manifest.features[feature]
     }
 
-    pub fn action_name(&self, action: usize) -> &str {
-        &self.manifest.actions[action]
-    }
-
     /// The store's rules, and what the compiler has proved of them.
     pub(super) fn solver_formula(&self) -> &Formula {
         self.solver_formula.get_or_init(|| {

@@ -36,7 +36,7 @@ pub(crate) use {
 use crate::error::Error;
 use crate::results::{Coordinate, Cut, Results};
 use crate::sampling::{Engine, Experiment, Study};
-use crate::settings::Settings;
+use crate::settings::{Settings, check_parameter};
 use ledger::Ledger;
 use schedule::End;
 use summary::Summary;
@@ -136,11 +136,8 @@ impl Job<'_> {
     pub fn prepare(&self, point: usize) -> Result<Box<dyn Experiment + '_>, Error> {
         let parameters = self.sweep.parameters(point);
         for (value, parameter) in parameters.iter().zip(self.study.parameters()) {
-            if let Some(value) = value.filter(|value| !value.is_finite()) {
-                let name = &parameter.name;
-                return Err(Error::Settings(format!(
-                    "`{name}` must be finite, but is {value}"
-                )));
+            if let Some(value) = *value {
+                check_parameter(parameter, value)?;
             }
         }
         Ok(self.study.prepare(&self.settings.setup(parameters))?)

@@ -116,8 +116,7 @@ impl Session {
         if analysis.has_init() {
             return Ok(analysis);
         }
-        let error = Diagnostic::error(None, "a feature model alone has no behaviour to simulate");
-        Err(self.fail(error.help("`import` it in a .pflan file that has a process and an `init`")))
+        Err(self.fail(pflan_codegen::no_behaviour()))
     }
 
     pub fn generate(&mut self) -> Result<Generated, Failure> {

@@ -18,7 +18,7 @@ use super::tallies::Answers;
 use super::walker::Walker;
 
 /// The most steps between two looks at the flag that cancels.
-const LONGEST_LEG: u64 = 1 << 14;
+pub const LONGEST_LEG: u64 = 1 << 14;
 
 pub struct Finished {
     /// Transitions really taken.

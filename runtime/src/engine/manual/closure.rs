@@ -1,0 +1,242 @@
+//! A study with one question, which Rust code answers for each run.
+
+use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use pflan_manifest::{Defaults, Parameter, ValueRange};
+
+use super::position::Position;
+use super::walk::Walk;
+use crate::engine::driver::LONGEST_LEG;
+use crate::engine::experiment::{MOST_WASTED_STEPS, chunk_runs};
+use crate::engine::explain;
+use crate::engine::machine::Failure;
+use crate::engine::plan::{NEVER, allowed_values};
+use crate::engine::program::Program;
+use crate::error::Error;
+use crate::job;
+use crate::results::Estimate;
+use crate::sampling::{
+    Chunk, Engine, Experiment, Fault, GroupTally, Halt, Question, Sampler, Samples, Setup,
+    SetupError, Study,
+};
+use crate::settings::Settings;
+use crate::tally::Accumulator;
+use crate::trace::TraceEvent;
+
+pub struct Closure<'a> {
+    pub program: &'static Program,
+    pub parameters: &'a [f64],
+    /// Stands for the text of a query.
+    pub text: &'a str,
+    pub is_zero_or_one: bool,
+    /// The step by which each run has its value, if that is known.
+    pub deadline: Option<u64>,
+    /// Gives a run's value, or `None` if it is undecided.
+    pub value: &'a (dyn Fn(Trial<'_>) -> Option<f64> + Sync),
+}
+
+impl Closure<'_> {
+    pub fn estimate(&self, settings: &Settings) -> Result<Estimate, Error> {
+        Walk::checked(self.program, self.parameters)?;
+        let mut results = job::estimate(self, &[], settings)?;
+        Ok(results.estimates.remove(0))
+    }
+}
+
+/// One run in the hands of a closure. Once it is cut short, the closure's value does not count.
+pub struct Trial<'a> {
+    walk: &'a mut Walk,
+    max_steps: u64,
+    cancel: &'a AtomicBool,
+    cut: &'a mut Option<Cut>,
+}
+
+enum Cut {
+    StepLimit,
+    Cancelled,
+    Fault(Failure),
+}
+
+impl Trial<'_> {
+    /// Takes one step. Gives false in a deadlock, or if the run is cut short.
+    pub fn step(&mut self) -> bool {
+        self.advance(self.walk.steps + 1)
+    }
+
+    /// Reads the state after `step` steps, which go on counting in a deadlock. Gives false if the
+    /// run is cut short.
+    pub fn read_at(&mut self, step: u64, position: &mut Position) -> bool {
+        let has_arrived = self.advance(step);
+        self.read(position);
+        if !has_arrived {
+            (position.steps, position.last_action) = (step, None);
+        }
+        self.cut.is_none()
+    }
+
+    pub fn read(&mut self, position: &mut Position) {
+        self.walk.read(position);
+    }
+
+    fn advance(&mut self, until: u64) -> bool {
+        while self.cut.is_none() && self.walk.steps < until {
+            let leg_end = until.min(self.max_steps).min(self.walk.steps + LONGEST_LEG);
+            *self.cut = if self.cancel.load(Ordering::Relaxed) {
+                Some(Cut::Cancelled)
+            } else if self.walk.steps >= self.max_steps {
+                Some(Cut::StepLimit)
+            } else {
+                match self.walk.advance(leg_end) {
+                    Ok(false) => return false,
+                    outcome => outcome.err().map(Cut::Fault),
+                }
+            };
+        }
+        self.cut.is_none()
+    }
+}
+
+impl Study for Closure<'_> {
+    fn name(&self) -> &str {
+        self.program.name()
+    }
+
+    /// They are fixed already.
+    fn parameters(&self) -> &[Parameter] {
+        &[]
+    }
+
+    /// What the model's file sets is meant for its own queries.
+    fn defaults(&self) -> &Defaults {
+        static NONE: Defaults = Defaults {
+            alpha: None,
+            deltas: Vec::new(),
+        };
+        &NONE
+    }
+
+    /// Only checkpoints read this, and a closure has none.
+    fn identity(&self) -> &[u8] {
+        &[]
+    }
+
+    fn prepare(&self, setup: &Setup) -> Result<Box<dyn Experiment + '_>, SetupError> {
+        if setup.engine == Some(Engine::Table) {
+            let problem = "a closure runs only on the direct engine; for a table, write it as a \
+                           query of the model";
+            return Err(SetupError(problem.to_owned()));
+        }
+        let known = match self.is_zero_or_one {
+            true => ValueRange::ZeroOrOne,
+            false => ValueRange::Unbounded,
+        };
+        let (range, allowed) = allowed_values(known, setup);
+        Ok(Box::new(Prepared {
+            closure: self,
+            question: Question {
+                text: self.text.to_owned(),
+                written: 0,
+                at: Vec::new(),
+                range,
+                threshold: None,
+                by: Vec::new(),
+                delta: None,
+            },
+            allowed,
+            max_steps: setup.max_steps,
+        }))
+    }
+}
+
+struct Prepared<'a> {
+    closure: &'a Closure<'a>,
+    question: Question,
+    allowed: RangeInclusive<f64>,
+    max_steps: u64,
+}
+
+impl Experiment for Prepared<'_> {
+    fn questions(&self) -> &[Question] {
+        std::slice::from_ref(&self.question)
+    }
+
+    fn engine(&self) -> Engine {
+        Engine::Direct
+    }
+
+    fn chunk_runs(&self) -> u64 {
+        let uses_solver = self.closure.program.manifest.uses_solver;
+        chunk_runs(uses_solver, self.closure.deadline.unwrap_or(NEVER))
+    }
+
+    fn sampler(&self) -> Box<dyn Sampler + '_> {
+        Box::new(Trials {
+            prepared: self,
+            walk: Walk::unstarted(self.closure.program, self.closure.parameters),
+        })
+    }
+
+    /// Only the command line traces, and it takes no closure.
+    fn trace(&self, _: u64, _: u64, _: &mut dyn FnMut(TraceEvent) -> ControlFlow<()>) {}
+}
+
+struct Trials<'a> {
+    prepared: &'a Prepared<'a>,
+    walk: Walk,
+}
+
+impl Trials<'_> {
+    fn run(&mut self, seed: u64, run: u64, cancel: &AtomicBool) -> Result<Option<f64>, Cut> {
+        if cancel.load(Ordering::Relaxed) {
+            return Err(Cut::Cancelled);
+        }
+        self.walk.restart(seed, run).map_err(Cut::Fault)?;
+        let mut cut = None;
+        let value = (self.prepared.closure.value)(Trial {
+            walk: &mut self.walk,
+            max_steps: self.prepared.max_steps,
+            cancel,
+            cut: &mut cut,
+        });
+        cut.map_or(Ok(value), Err)
+    }
+}
+
+impl Sampler for Trials<'_> {
+    fn sample(&mut self, chunk: &Chunk<'_>, cancel: &AtomicBool) -> Result<Samples, Halt> {
+        let Prepared {
+            question, allowed, ..
+        } = self.prepared;
+        let mut values = Accumulator::default();
+        let (mut steps, mut wasted) = (0, 0);
+        for run in chunk.first_run..chunk.first_run + chunk.runs {
+            let fault = |step, message| Err(Halt::Fault(Fault { run, step, message }));
+            match self.run(chunk.seed, run, cancel) {
+                Ok(Some(value)) if allowed.contains(&value) => values.add(value, 1),
+                Ok(Some(value)) => {
+                    let problem = explain::bad_value(value, allowed);
+                    let message = format!("the closure gave the value {value}, which {problem}");
+                    return fault(self.walk.steps, message);
+                }
+                Ok(None) => values.add_undecided(1),
+                Err(Cut::StepLimit) => {
+                    values.add_undecided(1);
+                    wasted += self.walk.steps;
+                }
+                Err(Cut::Cancelled) => return Err(Halt::Cancelled),
+                Err(Cut::Fault(found)) => return fault(found.steps, self.walk.explain(found)),
+            }
+            steps += self.walk.steps;
+            if question.range == ValueRange::Unbounded && wasted >= MOST_WASTED_STEPS {
+                break;
+            }
+        }
+        let tallies = vec![GroupTally {
+            question: 0,
+            group: 0,
+            tally: values.tally(),
+        }];
+        Ok(Samples { steps, tallies })
+    }
+}

@@ -1,0 +1,192 @@
+//! One state of a model, apart from any machine.
+
+use std::hash::{Hash, Hasher};
+
+use pflan_solver::{Literal, Solver};
+
+use super::spare::{Spare, same_bits, with_spare};
+use crate::engine::machine::{Failure, Leg, Machine, Saved};
+use crate::engine::program::Program;
+use crate::engine::{explain, plan};
+use crate::error::Error;
+use crate::kernel::abi::{Move, Pause};
+
+/// Each method that takes a program needs the one that made the position.
+#[derive(Clone, Default)]
+pub struct Position {
+    parameters: Vec<f64>,
+    words: Vec<u64>,
+    /// The variables, and then the attribute totals.
+    values: Vec<f64>,
+    pub steps: u64,
+    pub last_action: Option<u32>,
+}
+
+/// An enabled move.
+#[derive(Clone, Copy)]
+pub struct Offer {
+    taken: Move,
+    pub action: u32,
+    pub probability: f64,
+}
+
+impl Offer {
+    pub fn process(self, program: &Program) -> &str {
+        &program.manifest.points[self.taken.point as usize]
+    }
+}
+
+impl Position {
+    pub fn initial(program: &'static Program, parameters: &[f64]) -> Result<Self, Error> {
+        check_parameters(program, parameters)?;
+        with_spare(program, parameters, |Spare { machine, .. }| {
+            let started = machine.start(0, 0);
+            plan::check_initial_store(machine)?;
+            started.map_err(|failure| fault(program, failure))?;
+            let mut position = Position::default();
+            position.copy_from(machine, parameters);
+            Ok(position)
+        })
+    }
+
+    /// Leaves `steps` and `last_action` to the caller.
+    pub(super) fn copy_from(&mut self, machine: &mut Machine<'_>, parameters: &[f64]) {
+        let manifest = &machine.program.manifest;
+        parameters.clone_into(&mut self.parameters);
+        machine.save().clone_into(&mut self.words);
+        self.values.clear();
+        self.values
+            .extend(Saved::new(manifest, &self.words).variables());
+        let totals = manifest.attributes.iter();
+        self.values
+            .extend(totals.map(|&(_, total)| machine.value(total).expect("a total is only read")));
+    }
+
+    #[inline]
+    pub fn is_installed(&self, feature: usize) -> bool {
+        self.words[feature / 64] >> (feature % 64) & 1 == 1
+    }
+
+    pub fn installed(&self, program: &Program) -> impl Iterator<Item = usize> + use<'_> {
+        let saved = Saved::new(&program.manifest, &self.words);
+        saved.installed.iter_ones()
+    }
+
+    #[inline]
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The names of [`Self::values`].
+    pub fn value_names(program: &Program) -> impl Iterator<Item = &str> {
+        let variables = program.manifest.variables.iter().map(|one| &*one.name);
+        variables.chain(program.manifest.attributes.iter().map(|(name, _)| &**name))
+    }
+
+    /// Whether the store entails `has(feature)`.
+    pub fn has(&self, program: &'static Program, feature: usize) -> bool {
+        if self.is_installed(feature) {
+            return true;
+        }
+        self.visit(
+            program,
+            |Spare {
+                 machine, solver, ..
+             }| {
+                let tests = program.manifest.tests.iter().map(|&(test, literal)| {
+                    match machine.value(test).is_ok_and(|value| value != 0.0) {
+                        true => literal,
+                        false => !literal,
+                    }
+                });
+                let denial: Vec<_> = tests.chain([Literal::new(feature as u32, false)]).collect();
+                let installed = &self.words[..Saved::first_variable(&program.manifest)];
+                let solver = solver.get_or_insert_with(|| Solver::new(program.solver_formula()));
+                !solver.satisfiable(installed, None, &denial)
+            },
+        )
+    }
+
+    /// A state whose rates are at fault is no deadlock.
+    pub fn is_deadlocked(&self, program: &'static Program) -> bool {
+        // On a large product line, one step is far cheaper than a list of every move.
+        with_spare(program, &self.parameters, |Spare { machine, .. }| {
+            let loaded = machine.load(&self.words, 0);
+            let stepped = loaded.and_then(|()| machine.advance(unwatched(1)));
+            stepped.is_ok_and(|status| status.pause == Pause::Deadlock)
+        })
+    }
+
+    pub fn offers(&self, program: &'static Program) -> Result<Vec<Offer>, Error> {
+        self.visit(program, |Spare { machine, .. }| {
+            let moves = machine.enabled_moves();
+            let moves = moves.map_err(|failure| fault(program, failure))?;
+            let total: f64 = moves.iter().map(|one| one.rate).sum();
+            let offers = moves.iter().map(|&taken| Offer {
+                taken,
+                action: action_of(program, taken.prefix),
+                probability: taken.rate / total,
+            });
+            Ok(offers.collect())
+        })
+    }
+
+    /// `offer` must be one of [`Self::offers`].
+    pub fn after(&self, program: &'static Program, offer: Offer) -> Result<Self, Error> {
+        self.visit(program, |Spare { machine, .. }| {
+            let taken = machine.take(offer.taken);
+            taken.map_err(|failure| fault(program, failure))?;
+            let mut next = Position {
+                steps: self.steps + 1,
+                last_action: Some(offer.action),
+                ..Position::default()
+            };
+            next.copy_from(machine, &self.parameters);
+            Ok(next)
+        })
+    }
+
+    fn visit<T>(&self, program: &'static Program, work: impl FnOnce(&mut Spare) -> T) -> T {
+        with_spare(program, &self.parameters, |spare| {
+            // Loading may weigh the moves, and fault. So will whatever needs them.
+            let _ = spare.machine.load(&self.words, self.steps);
+            work(spare)
+        })
+    }
+}
+
+impl PartialEq for Position {
+    fn eq(&self, other: &Self) -> bool {
+        self.words == other.words && same_bits(&self.parameters, &other.parameters)
+    }
+}
+
+impl Eq for Position {}
+
+impl Hash for Position {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.words.hash(hasher);
+    }
+}
+
+pub(super) fn check_parameters(program: &Program, values: &[f64]) -> Result<(), Error> {
+    let mut named = program.manifest.parameters.iter().zip(values);
+    named.try_for_each(|(parameter, &value)| crate::settings::check_parameter(parameter, value))
+}
+
+pub(super) fn action_of(program: &Program, prefix: u32) -> u32 {
+    program.manifest.prefixes[prefix as usize].action
+}
+
+pub(super) fn unwatched(until: u64) -> Leg<'static> {
+    Leg {
+        until,
+        watches: &[],
+        totals: &[],
+        sums: &mut [],
+    }
+}
+
+fn fault(program: &Program, failure: Failure) -> Error {
+    Error::Step(explain::failure(&program.manifest, failure))
+}
