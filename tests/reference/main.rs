@@ -1,5 +1,7 @@
 //! Holds the compiler and both engines against exact answers.
 
-#[allow(dead_code, unused_imports)]
+mod compare;
+mod engines;
 mod exact;
+mod generate;
 mod known;
