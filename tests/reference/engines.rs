@@ -1,6 +1,7 @@
 //! Both engines and every form of the store, on random models and on saved ones.
 //!
-//! `PFLAN_SEEDS=100..400 cargo test --test reference random` tries other random models.
+//! `PFLAN_SEEDS=100..400 cargo test --test reference random` tries other random models, and
+//! `PFLAN_MODELS=folder cargo test --test reference saved` the models in a folder.
 
 use std::ops::Range;
 use std::path::Path;
@@ -15,6 +16,18 @@ fn random_models_give_the_exact_answers() {
     check_all(seeds(), |seed| {
         let store = STORES[seed as usize % STORES.len()];
         failure(&format!("seed {seed}"), &generate::model(seed), store)
+    });
+}
+
+#[test]
+fn saved_models_give_the_exact_answers() {
+    let folder = std::env::var("PFLAN_MODELS");
+    let folder = folder.as_deref().unwrap_or("tests/reference/models");
+    let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+    let paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+    let cases = paths.iter().flat_map(|path| STORES.map(|store| (path, store)));
+    check_all(cases, |(path, store)| {
+        failure(&path.to_string_lossy(), &std::fs::read_to_string(path).unwrap(), store)
     });
 }
 
@@ -56,29 +69,3 @@ fn check_all<T>(cases: impl Iterator<Item = T> + Send, check: impl Fn(T) -> Opti
     );
 }
 
-#[test]
-fn dump() {
-    let Ok(dir) = std::env::var("DUMP") else {
-        return;
-    };
-    for seed in seeds() {
-        let t = std::time::Instant::now();
-        let m = generate::model(seed);
-        let g = t.elapsed();
-        std::fs::write(Path::new(&dir).join(format!("{seed}.pflan")), &m).unwrap();
-        let items = crate::exact::read(&m, None);
-        let model = crate::exact::Model::new(&items, Default::default());
-        let mut chain = crate::exact::Chain::new(&model).unwrap();
-        let a = crate::exact::answers(&mut chain);
-        let v = a
-            .iter()
-            .filter(|a| a.groups.values().any(|d| d.variance() > 1e-6))
-            .count();
-        println!(
-            "{seed} gen {g:?} all {:?} states {} varying {v}/{}",
-            t.elapsed(),
-            chain.variety(),
-            a.len()
-        );
-    }
-}
