@@ -33,9 +33,12 @@ pub fn disagreements(model: &str, store: &str) -> Vec<String> {
         return vec![format!("pflanc {failure}")];
     }
 
+    // Without a limit, the table of a model that grows would have no end.
+    let last_step = answers.iter().map(|answer| answer.last_step).max().unwrap();
     let mut found = Vec::new();
-    for engine in ["table", "direct"] {
+    for (engine, max_steps) in [("table", last_step.max(1)), ("direct", 1000)] {
         let mut command = Command::new(&simulator);
+        command.args(["--max-steps", &max_steps.to_string()]);
         command.args([
             "--engine",
             engine,

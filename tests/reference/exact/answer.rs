@@ -20,6 +20,8 @@ pub struct Answer {
     pub at: BTreeMap<String, serde_json::Value>,
     /// The values for each combination of the `by` features. With no `by` there is one group.
     pub groups: BTreeMap<Vec<(String, bool)>, Distribution>,
+    /// The step by which all runs are decided.
+    pub last_step: u32,
 }
 
 /// The probability of each value. In a `by` group they add up to the group's share.
@@ -158,6 +160,7 @@ fn answer<'a>(chain: &mut Chain<'_, 'a>, query: &'a Query, scope: &Scope<'a>) ->
         query: query.text.clone(),
         at: at.collect(),
         groups,
+        last_step: steps - 1,
     }
 }
 
