@@ -25,9 +25,15 @@ fn saved_models_give_the_exact_answers() {
     let folder = folder.as_deref().unwrap_or("tests/reference/models");
     let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
     let paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
-    let cases = paths.iter().flat_map(|path| STORES.map(|store| (path, store)));
+    let cases = paths
+        .iter()
+        .flat_map(|path| STORES.map(|store| (path, store)));
     check_all(cases, |(path, store)| {
-        failure(&path.to_string_lossy(), &std::fs::read_to_string(path).unwrap(), store)
+        failure(
+            &path.to_string_lossy(),
+            &std::fs::read_to_string(path).unwrap(),
+            store,
+        )
     });
 }
 
@@ -68,4 +74,3 @@ fn check_all<T>(cases: impl Iterator<Item = T> + Send, check: impl Fn(T) -> Opti
         failures.concat()
     );
 }
-
