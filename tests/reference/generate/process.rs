@@ -189,7 +189,7 @@ impl Writer {
         let [up, down, stop] = [(); 3].map(|()| self.prefix());
         let body = match self.below(4) {
             0 => format!("{up}.Extra; {down}.0"),
-            1 => format!("{up}.(Extra || Extra)"),
+            1 => format!("{up}.(Extra || Extra) + {down}.Extra"),
             2 => format!("{up}.(Extra || {down}.0)"),
             _ => format!("{up}.((Extra || Extra); {down}.0)"),
         };
