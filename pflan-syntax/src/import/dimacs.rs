@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::line::{Line, MAX_FEATURES};
-use super::{Parsed, build};
+use super::{MAX_LITERALS, Parsed, build, within_limit};
 use crate::ast::{Declared, Expr, Item, Name};
 use crate::diagnostic::Diagnostic;
 use crate::files::Document;
@@ -48,6 +48,18 @@ fn lower(
     ordinal: usize,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Parsed<Vec<Item>> {
+    // The 0 that ends a clause costs as much as a literal.
+    let lines = document
+        .text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with(['c', 'p']));
+    let literals = lines.flat_map(str::split_whitespace).count();
+    within_limit(
+        literals,
+        MAX_LITERALS,
+        "literals",
+        Span::new(document.file, 0..0),
+    )?;
     let (header, labels) = preamble(document)?;
     let names = names(&header, labels, diagnostics)?;
     let prefix = match ordinal {
@@ -145,10 +157,7 @@ fn names(
     } = *header;
     labels.retain(|label| (1..=variables).contains(&label.variable));
     if labels.iter().all(|label| label.name.is_none()) {
-        if variables > MAX_FEATURES {
-            let message = format!("the model is over the limit of {MAX_FEATURES} features");
-            return Err(Diagnostic::error(span, message));
-        }
+        within_limit(variables, MAX_FEATURES, "features", span)?;
         let numbered = |variable| (variable, build::name(&format!("x{variable}"), span));
         return Ok((1..=variables).map(numbered).collect());
     }

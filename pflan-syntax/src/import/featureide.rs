@@ -74,8 +74,10 @@ impl Reader {
                 }
                 "constraints" => {
                     for rule in parts(section) {
-                        let outcome = self.rule(rule);
-                        self.errors.extend(outcome.err());
+                        match self.rule(rule) {
+                            Err(error) if self.line.is_over_limit() => return Err(error),
+                            outcome => self.errors.extend(outcome.err()),
+                        }
                     }
                 }
                 "imports" if parts(section).next().is_none() => {}
@@ -185,7 +187,7 @@ impl Reader {
                 let texts = node.children().filter(Node::is_text);
                 let text: String = texts.filter_map(|text| text.text()).collect();
                 let name = build::name(text.trim(), self.span(node.range()));
-                Ok(self.line.mention(name))
+                self.line.mention(name)
             }
             _ => Err(self.unsupported(node)),
         }
@@ -219,6 +221,7 @@ impl Reader {
         }
         let operands = parts(node).map(|operand| self.formula(operand, 1));
         let operands = operands.collect::<Parsed<Vec<_>>>()?;
+        self.line.count_literals(operands.len().pow(2) / 2, span)?;
         let exclusions = (1..operands.len()).map(|later| {
             let earlier = build::any(operands[..later].to_vec(), span);
             let both = build::binary(BinaryOp::And, earlier, operands[later].clone());

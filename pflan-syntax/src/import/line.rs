@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Parsed, build, too_deep};
+use super::{MAX_LITERALS, Parsed, build, too_deep, within_limit};
 use crate::ast::{Attribute, Expr, Group, Item, Name, Set, SetKind, Tree};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
@@ -26,6 +26,7 @@ pub struct Line {
     meaningless: Vec<Name>,
     constraints: Vec<Expr>,
     mentioned: Vec<Name>,
+    literals: usize,
 }
 
 impl Line {
@@ -44,10 +45,7 @@ impl Line {
                 .related(first, "first declared here")
                 .help("give each feature a name of its own"));
         }
-        if self.declared.len() == MAX_FEATURES {
-            let message = format!("the model is over the limit of {MAX_FEATURES} features");
-            return Err(Diagnostic::error(*span, message));
-        }
+        within_limit(self.declared.len() + 1, MAX_FEATURES, "features", *span)?;
         self.declared.insert(text.clone(), *span);
         Ok(())
     }
@@ -89,11 +87,21 @@ impl Line {
     }
 
     /// The atom for a feature, which may be declared later.
-    pub fn mention(&mut self, feature: Name) -> Expr {
+    pub fn mention(&mut self, feature: Name) -> Parsed<Expr> {
+        self.count_literals(1, feature.span)?;
         if !self.declared.contains_key(&feature.text) {
             self.mentioned.push(feature.clone());
         }
-        build::has(feature)
+        Ok(build::has(feature))
+    }
+
+    pub fn count_literals(&mut self, more: usize, span: Span) -> Parsed<()> {
+        self.literals += more;
+        within_limit(self.literals, MAX_LITERALS, "literals", span)
+    }
+
+    pub fn is_over_limit(&self) -> bool {
+        self.literals > MAX_LITERALS
     }
 
     pub fn constrain(&mut self, formula: Expr) {

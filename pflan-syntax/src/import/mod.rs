@@ -13,7 +13,20 @@ use crate::source::Span;
 /// How deep brackets and operators may nest.
 const MAX_NESTING: usize = 256;
 
+/// How many tokens a file may have, and how many literals the constraints of an import. The size
+/// of a file alone would not bound its tree, which takes a few hundred bytes for each.
+const MAX_TOKENS: usize = 8_000_000;
+const MAX_LITERALS: usize = 4_000_000;
+
 type Parsed<T> = Result<T, Diagnostic>;
+
+fn within_limit(count: usize, limit: usize, things: &str, span: Span) -> Parsed<()> {
+    if count > limit {
+        let message = format!("the model is over the limit of {limit} {things}");
+        return Err(Diagnostic::error(span, message));
+    }
+    Ok(())
+}
 
 fn too_deep(span: Span, what: &str, limit: usize) -> Diagnostic {
     let message = format!("{what} nests deeper than the limit of {limit} levels");

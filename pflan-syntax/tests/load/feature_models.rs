@@ -224,6 +224,18 @@ fn deep_nesting_is_refused_and_long_chains_are_not() {
 }
 
 #[test]
+fn a_file_too_dense_for_memory_is_refused() {
+    for (name, text, limit) in [
+        ("a.cnf", "1 ".repeat(4_000_001), "4000000 literals"),
+        ("a.uvl", "A|".repeat(4_000_001), "8000000 tokens"),
+        ("a.qflan", "x+".repeat(4_000_001), "8000000 tokens"),
+    ] {
+        let message = &load_files(&[(name, text)]).diagnostics[0].message;
+        assert!(message.ends_with(limit), "{message}");
+    }
+}
+
+#[test]
 fn submodels_cannot_multiply_without_end() {
     let level = |next: usize| {
         format!("imports\n m{next} as a\n m{next} as b\nfeatures\n R\n  or\n   a.R\n   b.R")

@@ -2,7 +2,9 @@
 
 use crate::ast::Name;
 use crate::diagnostic::Diagnostic;
-use crate::import::{Parsed, build, comment_length, number_length, run_of};
+use crate::import::{
+    MAX_TOKENS, Parsed, build, comment_length, number_length, run_of, within_limit,
+};
 use crate::source::Span;
 
 /// Longer ones first. Arrows such as `-XOR->` are read as several tokens.
@@ -61,6 +63,7 @@ impl<'a> Tokens<'a> {
                 span: place(at, at + length),
                 after_gap: at > last_end,
             });
+            within_limit(tokens.len(), MAX_TOKENS, "tokens", here)?;
             at += length;
             last_end = at;
         }

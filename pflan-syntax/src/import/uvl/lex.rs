@@ -1,7 +1,9 @@
 //! Splits UVL text into indented lines of tokens.
 
 use crate::diagnostic::Diagnostic;
-use crate::import::{MAX_NESTING, Parsed, comment_length, number_length, run_of, too_deep};
+use crate::import::{
+    MAX_NESTING, MAX_TOKENS, Parsed, comment_length, number_length, run_of, too_deep, within_limit,
+};
 use crate::source::{FileId, Span};
 
 /// Longer ones first.
@@ -39,9 +41,10 @@ pub struct Row<'a> {
 
 pub fn rows(file: FileId, text: &str) -> Parsed<Vec<Row<'_>>> {
     let mut rows = Vec::new();
-    let mut at = 0;
+    let (mut at, mut earlier_tokens) = (0, 0);
     while at < text.len() {
-        let row = row(file, text, &mut at)?;
+        let row = row(file, text, &mut at, earlier_tokens)?;
+        earlier_tokens += row.tokens.len();
         if !row.tokens.is_empty() {
             rows.push(row);
         }
@@ -49,7 +52,7 @@ pub fn rows(file: FileId, text: &str) -> Parsed<Vec<Row<'_>>> {
     Ok(rows)
 }
 
-fn row<'a>(file: FileId, text: &'a str, at: &mut usize) -> Parsed<Row<'a>> {
+fn row<'a>(file: FileId, text: &'a str, at: &mut usize, earlier_tokens: usize) -> Parsed<Row<'a>> {
     let is_blank = |next: char| next != '\n' && next.is_whitespace();
     let margin = text[*at..].chars().take_while(|&next| is_blank(next));
     let indent = margin.fold(0, |column, blank| match blank {
@@ -85,6 +88,7 @@ fn row<'a>(file: FileId, text: &'a str, at: &mut usize) -> Parsed<Row<'a>> {
         }
         *at += token.text.len();
         tokens.push(token);
+        within_limit(earlier_tokens + tokens.len(), MAX_TOKENS, "tokens", here)?;
     }
     match open.pop() {
         Some(Token { text, span, .. }) => {

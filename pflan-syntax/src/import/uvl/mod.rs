@@ -253,7 +253,9 @@ impl Reader<'_, '_> {
     /// Notes an error and goes on, unless there have been many.
     fn recover(&mut self, outcome: Parsed<()>) -> Parsed<()> {
         match outcome {
-            Err(error) if self.errors.len() + 1 < MAX_ERRORS => self.errors.push(error),
+            Err(error) if self.errors.len() + 1 < MAX_ERRORS && !self.line.is_over_limit() => {
+                self.errors.push(error)
+            }
             outcome => outcome?,
         }
         Ok(())

@@ -271,7 +271,7 @@ impl<'a> Cursor<'a> {
             self.at += 1;
             build::expr(ExprKind::Bool(truth), start)
         } else {
-            line.mention(self.reference()?.within(self.namespace))
+            line.mention(self.reference()?.within(self.namespace))?
         };
         self.depth -= 1;
         self.refuse_arithmetic()?;
