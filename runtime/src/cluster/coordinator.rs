@@ -15,9 +15,10 @@ use crate::settings::Settings;
 
 /// Each thread has one ticket in hand and one waiting, which hides the time that messages take.
 const TICKETS_PER_THREAD: usize = 2;
-/// A ticket lasts this long for each thread in the job, so at most 10,000 come back in a second.
-const TICKET_TIME_PER_THREAD: Duration = Duration::from_micros(100);
+/// A ticket lasts this long for each thread in the job, so at most 2,000 come back in a second.
+const TICKET_TIME_PER_THREAD: Duration = Duration::from_micros(500);
 const LEAST_TICKET_TIME: Duration = Duration::from_millis(20);
+const MOST_TICKET_TIME: Duration = Duration::from_secs(5);
 
 pub(crate) struct Coordinator {
     world: World,
@@ -106,7 +107,8 @@ impl Coordinator {
         work: impl FnOnce() -> T + Send,
     ) -> Result<T, Error> {
         let threads: usize = self.members.iter().map(|member| member.threads).sum();
-        self.ticket_time = LEAST_TICKET_TIME.max(TICKET_TIME_PER_THREAD * threads as u32);
+        self.ticket_time =
+            (TICKET_TIME_PER_THREAD * threads as u32).clamp(LEAST_TICKET_TIME, MOST_TICKET_TIME);
         board.expect_others(threads - self.members[0].threads, self.ticket_time);
         thread::scope(|scope| {
             let (while_working, ended) = mpsc::channel::<()>();

@@ -7,7 +7,7 @@ use std::io::{self, Write};
 
 use comfy_table::{CellAlignment, LineStyle, Table, presets};
 
-use super::series::Layout;
+use super::series::{Curve, Layout};
 use super::text::counted;
 use super::{Report, digits, notes, printable};
 use crate::results::Estimate;
@@ -23,7 +23,12 @@ pub(super) fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     if !layout.singles.is_empty() {
         writeln!(out, "{}\n", list::table(&layout.singles).trim_fmt())?;
     }
-    for curves in layout.curves.chunk_by(|a, b| a.axis == b.axis) {
+    // The groups of a `by` query get a grid of their own.
+    let grouped = |curve: &Curve| curve.first().share().map(|_| curve.first().written);
+    for curves in layout
+        .curves
+        .chunk_by(|a, b| a.axis == b.axis && grouped(a) == grouped(b))
+    {
         grid::write(&curves.iter().collect::<Vec<_>>(), out)?;
     }
     writeln!(
