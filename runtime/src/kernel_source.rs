@@ -7,7 +7,7 @@ macro_rules! files {
 }
 
 /// Each file of the folder `kernel`, with its text.
-pub const FILES: [(&str, &str); 12] = files!(
+pub const FILES: [(&str, &str); 13] = files!(
     "abi.rs",
     "control.rs",
     "data.rs",
@@ -17,6 +17,7 @@ pub const FILES: [(&str, &str); 12] = files!(
     "mod.rs",
     "model.rs",
     "random.rs",
+    "scales.rs",
     "selector.rs",
     "threads.rs",
     "urn.rs"

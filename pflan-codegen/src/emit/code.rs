@@ -13,7 +13,6 @@ pub enum Precedence {
     Or,
     Xor,
     And,
-    Shift,
     Sum,
     Product,
     Cast,
@@ -49,9 +48,7 @@ impl Code {
     pub fn join(self, precedence: Precedence, operator: TokenStream, right: &Code) -> Code {
         // Comparisons do not chain, and a cast before `<` would open a list of type arguments.
         let is_left_bare = match precedence {
-            Precedence::Comparison | Precedence::Shift => {
-                self.precedence > precedence && !self.ends_in_cast()
-            }
+            Precedence::Comparison => self.precedence > precedence && !self.ends_in_cast(),
             _ => self.precedence >= precedence,
         };
         let bracketed = |code: &Code| code.at(Precedence::Primary);

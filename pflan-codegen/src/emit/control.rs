@@ -18,6 +18,12 @@ use crate::layout::Touches;
 /// Points that weigh alike get no variant beyond this many: the tables alone describe them.
 const MOST_NAMED_ALIKE: usize = 32;
 
+/// With more slots than this, one loop weighs them all.
+const MOST_NAMED_SLOTS: usize = 256;
+
+/// The codes of a point's edges, each with the number of edges that have it.
+type Runs = Vec<(usize, usize)>;
+
 pub struct ControlCode {
     pub items: TokenStream,
     pub members: TokenStream,
@@ -33,7 +39,7 @@ struct Record(Vec<Field>);
 
 impl<'a> Emitter<'a> {
     pub(super) fn control(&mut self, moves: &Moves) -> ControlCode {
-        let mut alike = IndexMap::<Vec<(usize, usize)>, Vec<PointId>>::new();
+        let mut alike = IndexMap::<Runs, Vec<PointId>>::new();
         let mut listed_codes = BTreeSet::new();
         for (id, point) in self.layout.points.iter() {
             let codes: Vec<_> = point
@@ -55,28 +61,22 @@ impl<'a> Emitter<'a> {
         for (runs, points) in &alike {
             *counts.entry(codes_of(runs)).or_default() += points.len();
         }
+        let has_few_slots = self.lowered.automata.slots <= MOST_NAMED_SLOTS;
         alike.retain(|runs, _| {
-            let is_named = counts[&codes_of(runs)] <= MOST_NAMED_ALIKE;
+            let is_named = counts[&codes_of(runs)] <= MOST_NAMED_ALIKE && has_few_slots;
             listed_codes.extend(codes_of(runs).into_iter().filter(|_| !is_named));
             is_named
         });
 
         let variants = self.variants(alike.values().flatten().copied().collect());
-        let arms = alike.iter().map(|(runs, points)| {
-            let points = points.iter().filter_map(|&point| variants[point].as_ref());
-            let statements = runs.iter().map(|&(code, count)| weigh(moves, code, count));
-            quote!(#(Some(Point::#points))|* => { #(#statements)* })
-        });
+        let slots = self.weigh_slots(moves, &alike, &variants);
         let tables = self.tables(moves, &variants);
         let members = quote! {
             #tables
 
             #[inline(always)]
-            fn weigh(point: u32, s: &State, env: &Environment, scale: &mut Scale<'_>) {
-                match Point::numbered(point) {
-                    #(#arms)*
-                    None => scale.put_listed(s, env),
-                }
+            fn weigh(scales: &mut Scales<'_, Self>, s: &State, env: &Environment) {
+                #slots
             }
         };
         ControlCode {
@@ -84,6 +84,52 @@ impl<'a> Emitter<'a> {
             members,
             listed_codes,
         }
+    }
+
+    fn weigh_slots(
+        &self,
+        moves: &Moves,
+        named: &IndexMap<Runs, Vec<PointId>>,
+        variants: &IdVec<PointId, Option<Ident>>,
+    ) -> TokenStream {
+        let automata = &self.lowered.automata;
+        let mut sizes = vec![0; automata.slots];
+        automata
+            .points
+            .values()
+            .for_each(|point| sizes[point.slot] += 1);
+        let mut arms = vec![Vec::new(); automata.slots];
+        for (runs, points) in named {
+            let statements: TokenStream = runs
+                .iter()
+                .map(|&(code, count)| weigh(moves, code, count))
+                .collect();
+            for &point in points {
+                let variant = &variants[point];
+                let call = quote!(scales.weigh(Point::#variant as u32, s, env, #[inline(always)] |scale| { #statements }));
+                arms[automata.points[point].slot].push((variant, call));
+            }
+        }
+        let slots: Vec<_> = arms.into_iter().enumerate().collect();
+        let stretches = slots.chunk_by(|left, right| left.1.is_empty() && right.1.is_empty());
+        let statements = stretches.map(|stretch| {
+            let (slot, arms) = &stretch[0];
+            let (first, end) = (number(*slot), number(slot + stretch.len()));
+            let (variants, calls): (Vec<_>, Vec<_>) = arms.iter().cloned().unzip();
+            match (&calls[..], sizes[*slot]) {
+                ([], _) => quote!(scales.weigh_listed_slots(#first..#end, s, env);),
+                ([call], 1) => quote!(if scales.stale(#first).is_some() { #call; }),
+                _ => quote! {
+                    if let Some(point) = scales.stale(#first) {
+                        match Point::numbered(point) {
+                            #(Some(Point::#variants) => #calls,)*
+                            _ => scales.weigh_listed(point, s, env),
+                        }
+                    }
+                },
+            }
+        });
+        statements.collect()
     }
 
     fn variants(&self, named: BTreeSet<PointId>) -> IdVec<PointId, Option<Ident>> {
@@ -137,6 +183,24 @@ impl<'a> Emitter<'a> {
             let slot = &mut room[automata.points[id].slot];
             *slot = (point.weighed.len() + point.urns.len()).max(*slot);
         }
+        let mut entries = 0;
+        let first_entries = room.iter().map(|room| {
+            entries += room;
+            entries - room
+        });
+        let first_entries: Vec<_> = first_entries.collect();
+        let entries = super::array_type(quote!(kernel::Entry), entries.next_power_of_two());
+        let mut widths: Vec<_> = layout
+            .points
+            .values()
+            .map(|point| point.weighed.len() + point.urns.len())
+            .collect();
+        widths.sort_unstable();
+        let typical = widths
+            .get(widths.len() / 2)
+            .map_or(2, |&width| width.clamp(2, 16));
+        let halvings = number(typical.next_power_of_two().ilog2() as usize);
+
         let (mut points, mut urns) = (Vec::new(), Vec::new());
         let (mut edges, mut weights) = (Vec::<Edge>::new(), Vec::new());
         for (id, point) in layout.points.iter() {
@@ -154,7 +218,7 @@ impl<'a> Emitter<'a> {
                 count("edges", point.weighed.len()),
                 count("first_urn", urns.len()),
                 count("urns", point.urns.len()),
-                count("room", room[slot]),
+                count("first_entry", first_entries[slot]),
             ]));
             edges.extend(&point.weighed);
             for urn in &point.urns {
@@ -212,6 +276,9 @@ impl<'a> Emitter<'a> {
         let urns = records(quote!(kernel::UrnLayout), urns.into_iter());
         let weights = columns::array(&weights);
         quote! {
+            type Entries = #entries;
+
+            const HALVINGS: u32 = #halvings;
             const CONTROL: Control = Control {
                 start: #start,
                 grows: #grows,

@@ -72,7 +72,7 @@ pub fn model_module(lowered: &Lowered, layout: &mut Layout, sources: &Sources) -
     let functions = emitter.functions;
     let columns = emitter.columns.into_items();
     quote! {
-        use kernel::{Control, Edge, Environment, Fork, Part, Scale, Target};
+        use kernel::{Control, Edge, Environment, Fork, Part, Scales, Target};
 
         type State = kernel::State<Compiled>;
 
@@ -93,6 +93,14 @@ pub fn model_module(lowered: &Lowered, layout: &mut Layout, sources: &Sources) -
         #(#functions)*
         #tables
         #columns
+    }
+}
+
+fn array_type(item: TokenStream, length: usize) -> TokenStream {
+    let count = number(length);
+    match length < FEWEST_BOXED {
+        true => quote!([#item; #count]),
+        false => quote!(Box<[#item; #count]>),
     }
 }
 
@@ -138,18 +146,11 @@ impl Emitter<'_> {
         let totals: Vec<_> = totals.collect();
         let variables: Vec<_> = model.variables.values().map(|one| one.initial).collect();
 
-        let array = |item: TokenStream, length: usize| {
-            let count = number(length);
-            match length < FEWEST_BOXED {
-                true => quote!([#item; #count]),
-                false => quote!(Box<[#item; #count]>),
-            }
-        };
-        let features_type = array(quote!(u64), installed.len());
-        let totals_type = array(quote!(i128), totals.len());
-        let variables_type = array(quote!(f64), variables.len());
-        let parameters_type = array(quote!(f64), model.parameters.len());
-        let slots_type = array(quote!(T), self.lowered.automata.slots);
+        let features_type = array_type(quote!(u64), installed.len());
+        let totals_type = array_type(quote!(i128), totals.len());
+        let variables_type = array_type(quote!(f64), variables.len());
+        let parameters_type = array_type(quote!(f64), model.parameters.len());
+        let slots_type = array_type(quote!(T), self.lowered.automata.slots);
         let (installed, totals) = (columns::array(&installed), columns::array(&totals));
         let variables = columns::array(&variables);
         let reads_deadlock = self.layout.observations.reads_deadlock;

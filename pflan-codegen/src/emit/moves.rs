@@ -69,7 +69,7 @@ impl Moves {
                 }
             }
 
-            #[inline]
+            #[inline(always)]
             fn apply(code: u32, row: usize, s: &mut State, env: &Environment) {
                 match code {
                     #(#effects)*

@@ -1,22 +1,14 @@
 //! A model with its parameters fixed and its engine chosen.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::AtomicBool;
 
-use pflan_manifest::ValueRange;
-
-use super::agenda::Agenda;
-use super::driver::{Driver, End, Scratch};
 use super::machine::Machine;
 use super::plan::{NEVER, Plan};
 use super::program::Program;
+use super::samplers::{InLanes, InTurns, OneByOne};
 use super::table::{Budget, Lanes, Table, TableWalker};
-use super::tallies::Tallies;
-use super::walker::Walker;
-use super::{explain, tracer};
-use crate::sampling::{
-    Chunk, Engine, Experiment, Halt, Question, Sampler, Samples, Setup, SetupError,
-};
+use super::tracer;
+use crate::sampling::{Engine, Experiment, Question, Sampler, Setup, SetupError};
 use crate::trace::TraceEvent;
 
 const CHUNK_RUNS: u64 = 4096;
@@ -24,10 +16,6 @@ const FEWEST_CHUNK_RUNS: u64 = 64;
 
 /// A chunk has fewer runs where it would take more steps than this.
 const MOST_CHUNK_STEPS: u64 = 1 << 23;
-
-/// The steps that a chunk spends on runs to the step limit before it stops following an unbounded
-/// value. Such a value has no interval after the first of them.
-pub const MOST_WASTED_STEPS: u64 = 1 << 28;
 
 pub struct Prepared<'a> {
     pub program: &'a Program,
@@ -108,7 +96,14 @@ impl Experiment for Prepared<'_> {
 
     fn sampler(&self) -> Box<dyn Sampler + '_> {
         let Some(table) = &self.table else {
-            return Box::new(OneByOne::new(&self.plan, self.machine()));
+            let seat = || OneByOne::new(&self.plan, self.machine());
+            // Each machine has a solver of its own, and one with all the work learns more.
+            return match self.program.manifest.uses_solver {
+                true => Box::new(seat()),
+                false => Box::new(InTurns {
+                    seats: [seat(), seat()],
+                }),
+            };
         };
         let one_by_one = OneByOne::new(&self.plan, TableWalker::new(table, self.machine()));
         match Lanes::new(table, &self.plan) {
@@ -119,92 +114,5 @@ impl Experiment for Prepared<'_> {
 
     fn trace(&self, seed: u64, run: u64, report: &mut dyn FnMut(TraceEvent) -> ControlFlow<()>) {
         tracer::trace(self, seed, run, report);
-    }
-}
-
-struct OneByOne<'a, W> {
-    plan: &'a Plan<'a>,
-    walker: W,
-    agenda: Agenda,
-    scratch: Scratch,
-    tallies: Tallies,
-}
-
-impl<'a, W: Walker> OneByOne<'a, W> {
-    fn new(plan: &'a Plan<'a>, walker: W) -> Self {
-        OneByOne {
-            plan,
-            walker,
-            agenda: Agenda::default(),
-            scratch: Scratch::default(),
-            tallies: Tallies::default(),
-        }
-    }
-
-    /// Counts a run to the step limit against each unbounded value that it left undecided.
-    fn count_waste(&mut self, wasted: &mut Vec<u64>) {
-        let mut open = self.agenda.open().to_vec();
-        wasted.resize(open.len(), 0);
-        for &question in self.scratch.given_up() {
-            wasted[question] = wasted[question].saturating_add(self.plan.max_steps);
-            let is_unbounded = self.plan.questions[question].range == ValueRange::Unbounded;
-            open[question] = !is_unbounded || wasted[question] < MOST_WASTED_STEPS;
-        }
-        self.agenda.arrange(self.plan, &open);
-    }
-}
-
-impl<W: Walker> Sampler for OneByOne<'_, W> {
-    fn sample(&mut self, chunk: &Chunk<'_>, cancel: &AtomicBool) -> Result<Samples, Halt> {
-        self.agenda.arrange(self.plan, chunk.open);
-        self.tallies.clear(self.plan);
-        let mut steps = 0;
-        let mut wasted = Vec::new();
-        for run in chunk.first_run..chunk.first_run + chunk.runs {
-            let mut driver = Driver {
-                plan: self.plan,
-                agenda: &self.agenda,
-                walker: &mut self.walker,
-                answers: &mut self.tallies,
-                scratch: &mut self.scratch,
-                cancel,
-            };
-            let finished = driver
-                .run(chunk.seed, run)
-                .map_err(|stop| explain::halt(self.plan, run, stop))?;
-            steps += finished.steps;
-            if finished.end == End::StepLimit {
-                self.count_waste(&mut wasted);
-            }
-        }
-        let tallies = self.tallies.finish(self.plan, chunk.open);
-        Ok(Samples { steps, tallies })
-    }
-}
-
-struct InLanes<'a> {
-    lanes: Lanes<'a>,
-    one_by_one: OneByOne<'a, TableWalker<'a>>,
-}
-
-impl Sampler for InLanes<'_> {
-    fn sample(&mut self, chunk: &Chunk<'_>, cancel: &AtomicBool) -> Result<Samples, Halt> {
-        let OneByOne {
-            plan,
-            walker,
-            agenda,
-            tallies,
-            ..
-        } = &mut self.one_by_one;
-        agenda.arrange(plan, chunk.open);
-        tallies.clear(plan);
-        match self.lanes.sample(chunk, agenda, walker, tallies, cancel) {
-            Some(steps) => Ok(Samples {
-                steps,
-                tallies: tallies.finish(plan, chunk.open),
-            }),
-            // The same runs, one by one, find the lowest that went wrong or notice the cancelling.
-            None => self.one_by_one.sample(chunk, cancel),
-        }
     }
 }

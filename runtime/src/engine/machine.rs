@@ -21,7 +21,7 @@ pub struct Failure {
 
 pub type Outcome<T> = Result<T, Failure>;
 
-/// What a run does until its next pause.
+/// What a run does until its next pause. `until` must lie ahead of it.
 pub struct Leg<'a> {
     pub until: u64,
     pub watches: &'a [u32],
@@ -92,13 +92,30 @@ impl<'a> Machine<'a> {
 
     #[inline]
     pub fn advance(&mut self, leg: Leg<'_>) -> Outcome<Status> {
-        let errand = Errand {
-            until: leg.until,
-            watches: Slice::new(leg.watches),
-            totals: Slice::new(leg.totals),
-            sums: SliceMut::new(leg.sums),
-        };
-        checked(call!(self.advance(errand)))
+        Machine::advance_in_turns([(self, leg)]).1
+    }
+
+    /// Steps machines of one program until one pauses. Gives its place, and how it paused.
+    #[inline]
+    pub fn advance_in_turns<const N: usize>(
+        legs: [(&mut Self, Leg<'_>); N],
+    ) -> (usize, Outcome<Status>) {
+        let program = legs[0].0.program;
+        let mut errands = legs.map(|(machine, leg)| {
+            assert!(std::ptr::eq(machine.program, program));
+            Errand {
+                machine: machine.handle,
+                until: leg.until,
+                watches: Slice::new(leg.watches),
+                totals: Slice::new(leg.totals),
+                sums: SliceMut::new(leg.sums),
+            }
+        });
+        let mut place = 0;
+        // SAFETY: each handle is from this interface, and was borrowed uniquely.
+        let status =
+            unsafe { (program.interface.advance)(SliceMut::new(&mut errands), &mut place) };
+        (place, checked(status))
     }
 
     pub fn idle(&mut self, steps: u64) -> Outcome<()> {

@@ -8,6 +8,7 @@ mod machine;
 pub mod manual;
 mod plan;
 mod program;
+mod samplers;
 mod table;
 mod tallies;
 mod tracer;

@@ -171,8 +171,8 @@ impl Tracer<'_, '_> {
             .collect()
     }
 
-    /// Takes one of the moves that lead where the table has gone. Gives its point and prefix.
-    fn follow(&mut self, before: &[u64], key: &[u64], table: &Table) -> Outcome<(u32, u32)> {
+    /// Takes one of the moves that lead where the table has gone. Gives its edge.
+    fn follow(&mut self, before: &[u64], key: &[u64], table: &Table) -> Outcome<u32> {
         self.machine.load(before, self.steps)?;
         let mut chosen = None::<Move>;
         let mut total = 0.0;
@@ -188,18 +188,18 @@ impl Tracer<'_, '_> {
         self.machine.load(before, self.steps)?;
         let chosen = chosen.expect("every edge of a table is one of the machine's moves");
         self.machine.take(chosen)?;
-        Ok((chosen.point, chosen.prefix))
+        Ok(chosen.edge)
     }
 
-    /// Gives the point and the prefix of the step, or nothing in a deadlock.
-    fn step(&mut self, before: &[u64], leg: Leg<'_>) -> Outcome<Option<(u32, u32)>> {
+    /// Gives the edge of the step, or nothing in a deadlock.
+    fn step(&mut self, before: &[u64], leg: Leg<'_>) -> Outcome<Option<u32>> {
         let leg = Leg {
             until: self.steps + 1,
             ..leg
         };
         let Some((table, walker)) = &mut self.table else {
             let status = self.machine.advance(leg)?;
-            return Ok((status.pause != Pause::Deadlock).then_some((status.point, status.prefix)));
+            return Ok((status.pause != Pause::Deadlock).then_some(status.edge));
         };
         if walker.advance(leg)?.is_deadlocked {
             return Ok(None);
@@ -234,9 +234,10 @@ impl Walker for Tracer<'_, '_> {
 
     fn advance(&mut self, leg: Leg<'_>) -> Outcome<Halted> {
         let before = self.snapshot()?;
+        let offered = self.machine.offered_moves()?.to_vec();
         // A move that lies in an urn may fault here, although the run would never draw it.
         let moves = self.machine.enabled_moves().unwrap_or_default().to_vec();
-        let Some((point, prefix)) = self.step(&before.words, leg)? else {
+        let Some(edge) = self.step(&before.words, leg)? else {
             return Ok(Halted {
                 steps: self.steps,
                 is_deadlocked: true,
@@ -245,9 +246,9 @@ impl Walker for Tracer<'_, '_> {
         self.steps += 1;
         let after = self.snapshot()?;
         let manifest = &self.machine.program.manifest;
-        let taken = moves
-            .iter()
-            .filter(|one| (one.point, one.prefix) == (point, prefix));
+        let taken = moves.iter().filter(|one| one.edge == edge);
+        let found = offered.iter().find(|one| one.edge == edge);
+        let (point, prefix) = found.map_or((0, 0), |one| (one.point, one.prefix));
         let total: f64 = moves.iter().map(|one| one.rate).sum();
         self.listener.tell(TraceEvent::Step {
             number: self.steps,

@@ -1,13 +1,22 @@
 //! One run at a time, on either engine.
 
 use super::machine::{Leg, Machine, Outcome};
-use crate::kernel::abi::Pause;
+use crate::kernel::abi::{Pause, Status};
 
 /// Where a leg of a run ended.
 #[derive(Clone, Copy)]
 pub struct Halted {
     pub steps: u64,
     pub is_deadlocked: bool,
+}
+
+impl From<Status> for Halted {
+    fn from(status: Status) -> Self {
+        Halted {
+            steps: status.steps,
+            is_deadlocked: status.pause == Pause::Deadlock,
+        }
+    }
 }
 
 pub trait Walker {
@@ -36,11 +45,7 @@ impl Walker for Machine<'_> {
 
     #[inline]
     fn advance(&mut self, leg: Leg<'_>) -> Outcome<Halted> {
-        let status = Machine::advance(self, leg)?;
-        Ok(Halted {
-            steps: status.steps,
-            is_deadlocked: status.pause == Pause::Deadlock,
-        })
+        Machine::advance(self, leg).map(Halted::from)
     }
 
     fn idle(&mut self, steps: u64) -> Outcome<()> {

@@ -30,7 +30,7 @@ impl<'a, T> Slice<'a, T> {
         }
     }
 
-    pub fn get(self) -> &'a [T] {
+    pub fn get(&self) -> &'a [T] {
         // SAFETY: `new` took these parts from a slice that lives for 'a.
         unsafe { std::slice::from_raw_parts(self.start, self.length) }
     }
@@ -53,7 +53,7 @@ impl<'a, T> SliceMut<'a, T> {
         }
     }
 
-    pub fn get(self) -> &'a mut [T] {
+    pub fn get(&mut self) -> &mut [T] {
         // SAFETY: `new` took these parts from a slice that is borrowed uniquely for 'a.
         unsafe { std::slice::from_raw_parts_mut(self.start, self.length) }
     }
@@ -67,9 +67,10 @@ pub struct Host {
     pub pow: extern "C" fn(f64, f64) -> f64,
 }
 
-/// Step until `until` steps have passed since the start, or until a watch holds.
+/// Step until `until` steps have passed since the start, or until a watch holds. It takes a step at least.
 #[repr(C)]
 pub struct Errand<'a> {
+    pub machine: Handle,
     pub until: u64,
     pub watches: Slice<'a, u32>,
     /// After each step, these observations are added to `sums`.
@@ -82,8 +83,8 @@ pub struct Errand<'a> {
 pub struct Status {
     pub pause: Pause,
     pub steps: u64,
-    /// Where the last step began, and its prefix.
-    pub point: u32,
+    /// The edge of the last step, and its prefix.
+    pub edge: u32,
     pub prefix: u32,
     /// If there is one, the rest means nothing.
     pub fault: Fault,
@@ -93,7 +94,6 @@ pub struct Status {
 #[repr(u32)]
 pub enum Pause {
     Reached,
-    Fired,
     Deadlock,
 }
 
@@ -149,7 +149,8 @@ pub struct Interface {
     pub create: extern "C" fn(Host, Slice<f64>) -> Handle,
     pub destroy: unsafe extern "C" fn(Handle),
     pub start: unsafe extern "C" fn(Handle, u64, u64) -> Status,
-    pub advance: unsafe extern "C" fn(Handle, Errand) -> Status,
+    /// Steps several machines until one pauses, and stores its place among the errands.
+    pub advance: unsafe extern "C" fn(SliceMut<Errand>, &mut usize) -> Status,
     pub idle: unsafe extern "C" fn(Handle, u64) -> Status,
     pub observe: unsafe extern "C" fn(Handle, Slice<u32>, Slice<f64>, SliceMut<f64>) -> Status,
     /// Lists the enabled moves, or with `true` all that are offered.
@@ -197,8 +198,22 @@ unsafe extern "C" fn start<M: Model>(handle: Handle, seed: u64, run: u64) -> Sta
     machine!(handle).start(seed, run)
 }
 
-unsafe extern "C" fn advance<M: Model>(handle: Handle, errand: Errand) -> Status {
-    machine!(handle).advance(errand)
+/// Choosing a move is a long chain of arithmetic, and taking it a jump that is hard to predict.
+/// In turns, one run's chain goes on while the processor recovers from another's jump.
+unsafe extern "C" fn advance<M: Model>(
+    mut errands: SliceMut<Errand>,
+    paused: &mut usize,
+) -> Status {
+    loop {
+        for (place, errand) in errands.get().iter_mut().enumerate() {
+            let handle = errand.machine;
+            let machine = machine!(handle);
+            if let Some(pause) = machine.take_turn(errand) {
+                *paused = place;
+                return machine.status(pause);
+            }
+        }
+    }
 }
 
 unsafe extern "C" fn idle<M: Model>(handle: Handle, steps: u64) -> Status {
@@ -209,7 +224,7 @@ unsafe extern "C" fn observe<M: Model>(
     handle: Handle,
     asked: Slice<u32>,
     arguments: Slice<f64>,
-    values: SliceMut<f64>,
+    mut values: SliceMut<f64>,
 ) -> Status {
     machine!(handle).observe(asked.get(), arguments.get(), values.get())
 }

@@ -58,8 +58,8 @@ pub struct Point {
     pub edges: u32,
     pub first_urn: u32,
     pub urns: u32,
-    /// The most edges and urns of any point in the slot.
-    pub room: u32,
+    /// Where the slot's rates lie.
+    pub first_entry: u32,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -84,7 +84,7 @@ impl Forest {
         }
     }
 
-    pub fn load(&mut self, counts: &[u32], next: &mut impl FnMut() -> u64) {
+    pub fn load(&mut self, counts: &[f64], next: &mut impl FnMut() -> u64) {
         self.clear(counts.len());
         for index in 0..next() as u32 {
             let (parent, fork, live) = (next() as u32, next() as u32, next() as u32);
@@ -94,7 +94,7 @@ impl Forest {
             }
         }
         for (parts, &count) in self.parts.iter_mut().zip(counts) {
-            parts.extend((0..count).map(|_| next() as u32));
+            parts.extend((0..count as u32).map(|_| next() as u32));
         }
     }
 }

@@ -5,8 +5,16 @@ use super::data::Array;
 use super::environment::Environment;
 use super::model::{Model, State};
 use super::random::Stream;
-use super::selector::{Choice, Selector, edges_of};
+use super::scales::edges_in_urns;
+use super::selector::{Choice, Selector};
 use super::threads::Threads;
+
+#[derive(Clone, Copy)]
+enum Next {
+    Unknown,
+    Move(Choice),
+    Nothing,
+}
 
 pub(super) struct Machine<M: Model> {
     state: State<M>,
@@ -14,10 +22,8 @@ pub(super) struct Machine<M: Model> {
     selector: Selector<M>,
     random: Stream,
     env: Environment,
-    /// The next move, in a model that chooses a step ahead.
-    chosen: Option<Choice>,
-    /// The point and the prefix of the last step.
-    last: (u32, u32),
+    next: Next,
+    last_edge: u32,
     pub moves: Vec<Move>,
     pub words: Vec<u64>,
 }
@@ -30,8 +36,8 @@ impl<M: Model> Machine<M> {
             selector: Selector::new(),
             random: Stream::new(0, 0),
             env: Environment::new(host),
-            chosen: None,
-            last: (0, 0),
+            next: Next::Unknown,
+            last_edge: 0,
             moves: Vec::new(),
             words: Vec::new(),
         }
@@ -39,6 +45,8 @@ impl<M: Model> Machine<M> {
 
     pub fn start(&mut self, seed: u64, run: u64) -> Status {
         self.random = Stream::new(seed, run);
+        // A run that was dropped may have left one.
+        self.env.take_fault();
         self.state.reset();
         self.selector.touch(u64::MAX);
         if self.threads.start().is_err() {
@@ -48,34 +56,42 @@ impl<M: Model> Machine<M> {
         self.status(Pause::Reached)
     }
 
-    pub fn advance(&mut self, errand: Errand<'_>) -> Status {
-        let (watches, totals) = (errand.watches.get(), errand.totals.get());
-        let sums = errand.sums.get();
-        while self.state.steps < errand.until {
-            let choice = match M::READS_DEADLOCK {
-                true => self.chosen,
-                false => self.choose(),
-            };
-            let Some(choice) = choice else {
-                return self.status(Pause::Deadlock);
-            };
-            let part = match M::CONTROL.grows {
-                true => {
-                    let parts = self.threads.counts.items()[choice.slot as usize];
-                    self.random.below(parts as usize)
+    /// Takes the move that was chosen in the last turn, and chooses the next unless it pauses.
+    #[inline(always)]
+    pub fn take_turn(&mut self, errand: &mut Errand<'_>) -> Option<Pause> {
+        match self.next {
+            Next::Unknown => {}
+            Next::Nothing => return Some(Pause::Deadlock),
+            Next::Move(choice) => {
+                let part = match M::CONTROL.grows {
+                    true => {
+                        let parts = self.threads.counts.items()[choice.slot as usize];
+                        self.random.below(parts as usize)
+                    }
+                    false => 0,
+                };
+                self.step(choice, part);
+                let looks = errand.watches.get().len() | errand.totals.get().len() != 0;
+                let fired = looks && self.look(errand);
+                if fired | self.env.has_failed() | (self.state.steps >= errand.until) {
+                    return Some(Pause::Reached);
                 }
-                false => 0,
-            };
-            self.step(choice, part);
-            for (sum, &total) in sums.iter_mut().zip(totals) {
-                *sum += self.evaluate(total);
-            }
-            let fired = watches.iter().any(|&watch| self.evaluate(watch) != 0.0);
-            if fired | self.env.has_failed() {
-                return self.status(Pause::Fired);
             }
         }
-        self.status(Pause::Reached)
+        if !M::READS_DEADLOCK {
+            self.choose();
+        }
+        None
+    }
+
+    /// Adds to the totals, and tells whether a watch holds.
+    #[inline(never)]
+    fn look(&self, errand: &mut Errand<'_>) -> bool {
+        for (sum, &total) in errand.sums.get().iter_mut().zip(errand.totals.get()) {
+            *sum += self.evaluate(total);
+        }
+        let mut watches = errand.watches.get().iter();
+        watches.any(|&watch| self.evaluate(watch) != 0.0)
     }
 
     /// Waits in a deadlock until `steps` have passed since the start.
@@ -106,12 +122,10 @@ impl<M: Model> Machine<M> {
     /// Lists the moves that the running parts offer, enabled or not, without their rates.
     pub fn list_offered(&mut self) -> Status {
         self.moves.clear();
-        let slots = self.threads.points.items().iter();
-        for (&point, &count) in slots.zip(self.threads.counts.items()) {
-            if count == 0 {
-                continue;
-            }
-            let edges = edges_of::<M>(&M::CONTROL.points[point as usize]);
+        for (_, point, _) in self.threads.occupied() {
+            let layout = &M::CONTROL.points[point as usize];
+            let weighed = layout.first_edge..layout.first_edge + layout.edges;
+            let edges = weighed.chain(edges_in_urns::<M>(layout));
             self.moves.extend(edges.map(|edge| Move {
                 rate: 0.0,
                 point,
@@ -146,6 +160,7 @@ impl<M: Model> Machine<M> {
         self.state.steps = steps;
         self.threads.load(&mut next);
         self.selector.touch(u64::MAX);
+        self.next = Next::Unknown;
         if M::READS_DEADLOCK {
             self.choose_ahead();
         }
@@ -153,23 +168,25 @@ impl<M: Model> Machine<M> {
     }
 
     #[inline(always)]
-    fn choose(&mut self) -> Option<Choice> {
+    fn choose(&mut self) {
         let (threads, random) = (&mut self.threads, &mut self.random);
-        self.selector
-            .choose(threads, &self.state, &self.env, random)
+        let choice = self
+            .selector
+            .choose(threads, &self.state, &self.env, Some(random));
+        self.next = choice.map_or(Next::Nothing, Next::Move);
     }
 
     #[inline(never)]
     fn choose_ahead(&mut self) {
-        self.chosen = self.choose();
-        self.state.deadlocked = self.chosen.is_none();
+        self.choose();
+        self.state.deadlocked = matches!(self.next, Next::Nothing);
     }
 
     #[inline(always)]
     fn step(&mut self, choice: Choice, part: usize) {
         let slot = choice.slot as usize;
         let edge = &M::CONTROL.edges[choice.edge as usize];
-        self.last = (self.threads.points.items()[slot], edge.prefix);
+        self.last_edge = choice.edge;
         if self.threads.step(slot, part, edge.target).is_err() {
             self.env.fail(FaultKind::Growth, 0, 0.0);
         }
@@ -181,6 +198,7 @@ impl<M: Model> Machine<M> {
 
     #[inline(always)]
     fn arrive(&mut self) {
+        self.next = Next::Unknown;
         if M::READS_DEADLOCK {
             self.choose_ahead();
         }
@@ -192,12 +210,13 @@ impl<M: Model> Machine<M> {
         M::observe(observation, &self.state, &self.env)
     }
 
-    fn status(&self, pause: Pause) -> Status {
+    pub fn status(&self, pause: Pause) -> Status {
+        let last = M::CONTROL.edges.get(self.last_edge as usize);
         Status {
             pause,
             steps: self.state.steps,
-            point: self.last.0,
-            prefix: self.last.1,
+            edge: self.last_edge,
+            prefix: last.map_or(0, |edge| edge.prefix),
             fault: self.env.take_fault(),
         }
     }

@@ -11,6 +11,7 @@ mod forest;
 mod machine;
 mod model;
 pub mod random;
+mod scales;
 mod selector;
 mod threads;
 mod urn;
@@ -21,4 +22,4 @@ pub use data::{
 };
 pub use environment::Environment;
 pub use model::{Model, State};
-pub use selector::Scale;
+pub use scales::{Entry, Scale, Scales};

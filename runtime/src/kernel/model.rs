@@ -3,7 +3,7 @@
 use super::control::Control;
 use super::data::{Array, Mask};
 use super::environment::Environment;
-use super::selector::Scale;
+use super::scales::{Entry, Scales};
 
 pub trait Model: Sized + 'static {
     type Features: Array<u64>;
@@ -11,16 +11,20 @@ pub trait Model: Sized + 'static {
     type Variables: Array<f64>;
     type Parameters: Array<f64>;
     type PerSlot<T: Copy>: Array<T>;
+    /// Room for the rates of every slot. Its length is a power of two.
+    type Entries: Array<Entry>;
 
     const CONTROL: Control;
     /// Whether a query reads `deadlock`, so that each move must be chosen a step ahead.
     const READS_DEADLOCK: bool;
+    /// The halvings that find an edge among those of a typical point; at least 1.
+    const HALVINGS: u32;
     const INSTALLED: &'static [u64];
     const TOTALS: &'static [i128];
     const VARIABLES: &'static [f64];
 
-    /// Puts the rate of each of the point's edges on the scale, 0 if it is not enabled.
-    fn weigh(point: u32, s: &State<Self>, env: &Environment, scale: &mut Scale<'_>);
+    /// Weighs each stale slot.
+    fn weigh(scales: &mut Scales<'_, Self>, s: &State<Self>, env: &Environment);
 
     /// The rate of one edge that lies in an urn or that `weigh` leaves to the tables.
     fn rate(code: u32, row: usize, s: &State<Self>, env: &Environment) -> f64;

@@ -17,8 +17,9 @@ pub(super) struct Overgrown;
 
 pub(super) struct Threads<M: Model> {
     pub points: M::PerSlot<u32>,
-    pub counts: M::PerSlot<u32>,
-    /// What makes each slot's rates stale.
+    /// Whole numbers, kept as the floats that they are multiplied as.
+    pub counts: M::PerSlot<f64>,
+    /// What makes each slot's rates stale. It is 0 for an empty slot whose rates are stale.
     pub reads: M::PerSlot<u64>,
     /// For each fork, the parts that its join still waits for.
     pending: Vec<u32>,
@@ -31,7 +32,7 @@ impl<M: Model> Threads<M> {
         let joins = M::CONTROL.forks.len() * usize::from(!M::CONTROL.grows);
         Threads {
             points: Array::filled(0),
-            counts: Array::filled(0),
+            counts: Array::filled(0.0),
             reads: Array::filled(STALE),
             pending: vec![0; joins],
             forest: Forest::default(),
@@ -39,7 +40,7 @@ impl<M: Model> Threads<M> {
     }
 
     pub fn start(&mut self) -> Result<(), Overgrown> {
-        self.counts.items_mut().fill(0);
+        self.counts.items_mut().fill(0.0);
         self.reads.items_mut().fill(STALE);
         if M::CONTROL.grows {
             self.forest.clear(self.counts.items().len());
@@ -52,7 +53,7 @@ impl<M: Model> Threads<M> {
     /// Sends one of the slot's parts to `target`. Which one matters only in a model that grows.
     #[inline(always)]
     pub fn step(&mut self, slot: usize, part: usize, target: Target) -> Result<(), Overgrown> {
-        self.counts.items_mut()[slot] -= 1;
+        self.counts.items_mut()[slot] -= 1.0;
         if M::CONTROL.grows {
             let scope = self.forest.parts[slot].swap_remove(part);
             return self.enter_in_scope(target, scope);
@@ -67,10 +68,11 @@ impl<M: Model> Threads<M> {
     #[inline(always)]
     fn occupy(&mut self, point: usize, copies: u32) -> usize {
         let slot = M::CONTROL.points[point].slot as usize;
-        let moved = self.points.items()[slot] != point as u32;
-        self.reads.items_mut()[slot] |= STALE * u64::from(moved);
+        let reads = &mut self.reads.items_mut()[slot];
+        let is_unweighed = (self.points.items()[slot] != point as u32) | (*reads == 0);
+        *reads |= STALE * u64::from(is_unweighed);
         self.points.items_mut()[slot] = point as u32;
-        self.counts.items_mut()[slot] += copies;
+        self.counts.items_mut()[slot] += f64::from(copies);
         slot
     }
 
@@ -131,10 +133,22 @@ impl<M: Model> Threads<M> {
         }
     }
 
+    /// Each slot that has parts, with its point and their number.
+    pub fn occupied(&self) -> impl Iterator<Item = (usize, u32, u32)> {
+        let slots = self
+            .points
+            .items()
+            .iter()
+            .zip(self.counts.items())
+            .enumerate();
+        let slots = slots.map(|(slot, (&point, &count))| (slot, point, count as u32));
+        slots.filter(|&(.., count)| count > 0)
+    }
+
     pub fn save(&self, words: &mut Vec<u64>) {
         for (&point, &count) in self.points.items().iter().zip(self.counts.items()) {
-            let point = if count == 0 { 0 } else { point };
-            words.push(u64::from(point) << 32 | u64::from(count));
+            let point = if count == 0.0 { 0 } else { point };
+            words.push(u64::from(point) << 32 | count as u64);
         }
         words.extend(self.pending.iter().map(|&pending| u64::from(pending)));
         if M::CONTROL.grows {
@@ -146,7 +160,7 @@ impl<M: Model> Threads<M> {
         let counts = self.counts.items_mut();
         for (point, count) in self.points.items_mut().iter_mut().zip(counts) {
             let word = next();
-            (*point, *count) = ((word >> 32) as u32, word as u32);
+            (*point, *count) = ((word >> 32) as u32, f64::from(word as u32));
         }
         self.reads.items_mut().fill(STALE);
         self.pending.fill_with(|| next() as u32);

@@ -15,10 +15,16 @@ use super::agenda::Agenda;
 use super::machine::{Failure, Leg};
 use super::plan::{NEVER, Plan};
 use super::tallies::Answers;
-use super::walker::Walker;
+use super::walker::{Halted, Walker};
 
 /// The most steps between two looks at the flag that cancels.
 pub const LONGEST_LEG: u64 = 1 << 14;
+
+pub enum Next {
+    /// The walker is to make the scratch's leg, up to this step.
+    Leg(u64),
+    Done(Finished),
+}
 
 pub struct Finished {
     /// Transitions really taken.
@@ -26,8 +32,9 @@ pub struct Finished {
     pub end: End,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum End {
+    #[default]
     Decided,
     OutOfReach,
     Deadlock,
@@ -60,6 +67,7 @@ impl From<Failure> for Stop {
 /// Memory that is kept from one run to the next.
 #[derive(Default)]
 pub struct Scratch {
+    run: Run,
     tracks: Vec<Progress>,
     /// The open ones come first.
     evaluations: Vec<Evaluation>,
@@ -72,6 +80,16 @@ pub struct Scratch {
 }
 
 impl Scratch {
+    #[inline]
+    pub fn leg(&mut self, until: u64) -> Leg<'_> {
+        Leg {
+            until,
+            watches: &self.watches,
+            totals: &self.totals,
+            sums: &mut self.sums,
+        }
+    }
+
     /// The questions that the last run to the step limit left undecided.
     pub fn given_up(&self) -> &[usize] {
         &self.given_up
@@ -88,6 +106,7 @@ pub struct Driver<'a, W, A> {
 }
 
 /// Where a run stands.
+#[derive(Clone, Copy, Default)]
 struct Run {
     steps: u64,
     open_evaluations: usize,
@@ -98,50 +117,61 @@ struct Run {
 
 impl<W: Walker, A: Answers> Driver<'_, W, A> {
     pub fn run(&mut self, seed: u64, number: u64) -> Result<Finished, Stop> {
+        let mut next = self.begin(seed, number)?;
+        loop {
+            match next {
+                Next::Done(finished) => return Ok(finished),
+                Next::Leg(until) => {
+                    let halted = self.walker.advance(self.scratch.leg(until))?;
+                    next = self.resume(halted)?;
+                }
+            }
+        }
+    }
+
+    pub fn begin(&mut self, seed: u64, number: u64) -> Result<Next, Stop> {
         self.walker.start(seed, number)?;
-        let mut run = Run {
-            steps: 0,
+        self.scratch.run = Run {
             open_evaluations: self.agenda.operators.len(),
-            end: End::Decided,
-            is_at_rest: false,
+            ..Run::default()
         };
         self.start_tracks();
         self.start_operators();
-        while let Some(next_look) = self.look(&mut run)? {
-            if run.steps >= self.plan.max_steps {
-                self.give_up(&mut run)?;
-                break;
-            }
-            let Scratch {
-                watches,
-                totals,
-                sums,
-                ..
-            } = self.scratch;
-            let until = next_look
-                .min(self.plan.max_steps)
-                .min(run.steps + LONGEST_LEG);
-            let halted = self.walker.advance(Leg {
-                until,
-                watches,
-                totals,
-                sums,
-            })?;
-            run.steps = halted.steps;
-            self.keep_sums();
-            if halted.is_deadlocked {
-                run.end = End::Deadlock;
-                self.wait(&mut run)?;
-                return Ok(Finished {
-                    steps: halted.steps,
-                    end: run.end,
-                });
-            }
-        }
-        Ok(Finished {
-            steps: run.steps,
-            end: run.end,
+        self.resume(Halted {
+            steps: 0,
+            is_deadlocked: false,
         })
+    }
+
+    /// Goes on after the walker has made a leg.
+    pub fn resume(
+        &mut self,
+        Halted {
+            steps,
+            is_deadlocked,
+        }: Halted,
+    ) -> Result<Next, Stop> {
+        let mut run = Run {
+            steps,
+            ..self.scratch.run
+        };
+        self.keep_sums();
+        if is_deadlocked {
+            run.end = End::Deadlock;
+            self.wait(&mut run)?;
+        } else if let Some(next_look) = self.look(&mut run)? {
+            if steps < self.plan.max_steps {
+                self.scratch.run = run;
+                return Ok(Next::Leg(
+                    next_look.min(self.plan.max_steps).min(steps + LONGEST_LEG),
+                ));
+            }
+            self.give_up(&mut run)?;
+        }
+        Ok(Next::Done(Finished {
+            steps,
+            end: run.end,
+        }))
     }
 
     /// Answers what can be answered in this state. Gives the step at which to look again, unless

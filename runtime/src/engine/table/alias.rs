@@ -1,24 +1,32 @@
 //! Walker's alias method (1977), built as Vose describes (1991).
 //!
 //! Every state has the same number of slots, a power of two. The highest bits of a draw pick a slot,
-//! and the whole draw against the slot's threshold picks one of its two targets. So a move keeps its
-//! probability down to one part in 2^64.
+//! and the rest, against the slot's threshold, one of its two targets. A slot is one word: the head
+//! of its threshold, and the targets. Only a draw that begins like the threshold needs the whole of
+//! it, so the table is small, yet a move keeps its probability down to one part in 2^64.
 
 use super::explore::Graph;
 
-#[derive(Clone, Copy)]
-#[repr(C, align(16))]
-pub struct Slot {
-    pub threshold: u64,
-    /// For a draw below the threshold, and for any other.
-    pub targets: [u32; 2],
-}
+pub const STATE_BITS: u32 = 22;
+const HEAD_SHIFT: u32 = 2 * STATE_BITS;
 
 pub struct AliasTable {
-    /// Every target is the first slot of a state.
-    slots: Vec<Slot>,
+    slots: Vec<u64>,
+    thresholds: Vec<u64>,
     /// A state has `1 << bits` slots.
     pub bits: u32,
+}
+
+/// The target of `slot` for the rest of a draw, and whether its head is too little to tell.
+#[inline(always)]
+pub fn pick(slot: u64, rest: u64) -> (u64, bool) {
+    let (head, own) = ((rest >> HEAD_SHIFT) as i64, (slot >> HEAD_SHIFT) as i64);
+    (target(slot, head > own), head == own)
+}
+
+#[inline(always)]
+fn target(slot: u64, is_above: bool) -> u64 {
+    std::hint::select_unpredictable(is_above, slot >> STATE_BITS, slot) & ((1 << STATE_BITS) - 1)
 }
 
 impl AliasTable {
@@ -26,8 +34,10 @@ impl AliasTable {
     pub fn new(graph: &Graph) -> Self {
         let widest = (0..graph.len()).map(|state| graph.edges(state).len()).max();
         let bits = widest.unwrap_or(0).max(2).next_power_of_two().ilog2();
+        let size = (graph.len() as usize + 1) << bits;
         let mut table = AliasTable {
-            slots: Vec::with_capacity((graph.len() as usize + 1) << bits),
+            slots: Vec::with_capacity(size),
+            thresholds: Vec::with_capacity(size),
             bits,
         };
         (0..graph.len()).for_each(|state| table.add_state(graph.edges(state)));
@@ -35,14 +45,18 @@ impl AliasTable {
         table
     }
 
-    pub fn slots(&self) -> &[Slot] {
+    pub fn slots(&self) -> &[u64] {
         &self.slots
     }
 
     #[inline]
     pub fn next(&self, state: u32, draw: u64) -> u32 {
-        let slot = &self.slots[(state << self.bits) as usize + (draw >> (64 - self.bits)) as usize];
-        slot.targets[usize::from(draw >= slot.threshold)] >> self.bits
+        let index = ((state as usize) << self.bits) + (draw >> (64 - self.bits)) as usize;
+        let rest = draw << self.bits;
+        match pick(self.slots[index], rest) {
+            (target, false) => target as u32,
+            _ => target(self.slots[index], rest >= self.thresholds[index]) as u32,
+        }
     }
 
     fn add_state(&mut self, edges: &[(u32, f64)]) {
@@ -50,16 +64,13 @@ impl AliasTable {
         let total: f64 = edges.iter().map(|&(_, rate)| rate).sum();
         let shares = edges
             .iter()
-            .map(|&(target, rate)| (target << self.bits, rate / total * width as f64));
+            .map(|&(target, rate)| (target, rate / total * width as f64));
         let (mut small, mut large): (Vec<_>, Vec<_>) = shares.partition(|&(_, share)| share < 1.0);
         // Empty slots are filled first, so that rounding can only leave real edges over.
-        small.resize(
-            small.len() + width - edges.len(),
-            (edges[0].0 << self.bits, 0.0),
-        );
+        small.resize(small.len() + width - edges.len(), (edges[0].0, 0.0));
 
         let span = 1u64 << (64 - self.bits);
-        for slot in 0..width as u64 {
+        for _ in 0..width {
             let (own, share) = small.pop().or_else(|| large.pop()).unwrap_or_default();
             let mut other = own;
             if share < 1.0
@@ -77,10 +88,11 @@ impl AliasTable {
                 }
             }
             let below = ((share * span as f64).ceil() as u64).min(span - 1);
-            self.slots.push(Slot {
-                threshold: slot * span + below,
-                targets: [own, other],
-            });
+            let threshold = below << self.bits;
+            let targets = u64::from(other) << STATE_BITS | u64::from(own);
+            self.slots
+                .push(threshold >> HEAD_SHIFT << HEAD_SHIFT | targets);
+            self.thresholds.push(threshold);
         }
     }
 }
@@ -94,15 +106,20 @@ mod tests {
         let bits = rates.len().max(2).next_power_of_two().ilog2();
         let mut table = AliasTable {
             slots: Vec::new(),
+            thresholds: Vec::new(),
             bits,
         };
         table.add_state(&(0..).zip(rates.iter().copied()).collect::<Vec<_>>());
         let span = 1u128 << (64 - bits);
         let mut draws = vec![0u128; rates.len()];
-        for (index, slot) in (0..).zip(&table.slots) {
-            let below = u128::from(slot.threshold) - index * span;
-            draws[(slot.targets[0] >> bits) as usize] += below;
-            draws[(slot.targets[1] >> bits) as usize] += span - below;
+        for (index, &threshold) in (0u64..).zip(&table.thresholds) {
+            let below = threshold >> bits;
+            let next = |draw: u64| table.next(0, index << (64 - bits) | draw) as usize;
+            // The draws on either side of the threshold go where the ends of the slot do.
+            assert_eq!(next(below), next(span as u64 - 1));
+            assert_eq!(next(below.saturating_sub(1)), next(0));
+            draws[next(0)] += u128::from(below);
+            draws[next(below)] += span - u128::from(below);
         }
         draws
             .iter()

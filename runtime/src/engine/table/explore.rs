@@ -7,6 +7,7 @@ use pflan_manifest::Clock;
 use rustc_hash::FxBuildHasher;
 
 use super::Columns;
+use super::alias::STATE_BITS;
 use crate::engine::machine::{Failure, Machine, Saved};
 use crate::engine::plan::Plan;
 use crate::kernel::abi::Fault;
@@ -147,7 +148,9 @@ pub fn explore(
         }
         explorer.expand(state, depth, depth < horizon);
         let slots = explorer.graph.keys.len() * explorer.widest.next_power_of_two();
-        if explorer.work > budget.work || slots > budget.slots {
+        // Each state may yet get a twin at rest.
+        let has_numbers = explorer.graph.len() < 1 << (STATE_BITS - 1);
+        if explorer.work > budget.work || slots > budget.slots || !has_numbers {
             return None;
         }
         state += 1;

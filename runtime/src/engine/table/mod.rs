@@ -3,6 +3,7 @@
 //! A step takes one draw from the run's own stream, whether the run goes alone or in a lane.
 
 mod alias;
+mod census;
 mod explore;
 mod lanes;
 mod reach;
@@ -11,7 +12,7 @@ mod walker;
 
 use indexmap::IndexSet;
 use pflan_manifest::Clock;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
 
 pub use explore::Budget;
 pub use lanes::Lanes;
@@ -39,9 +40,10 @@ pub struct Table {
     watches: Vec<u32>,
     /// For each state, the watches that hold there or are out of reach.
     flags: Vec<u64>,
-    /// States with the same row of values form a class, and each class has one representative.
+    /// States with the same row of values form a class.
     classes: Vec<u32>,
-    representatives: Vec<u32>,
+    /// For each column, the value of each class.
+    class_values: Vec<Vec<f64>>,
 }
 
 type Columns = IndexSet<u32, FxBuildHasher>;
@@ -79,7 +81,7 @@ impl Table {
             watches: watched.into_iter().take(MOST_WATCHES).collect(),
             flags: Vec::new(),
             classes: Vec::new(),
-            representatives: Vec::new(),
+            class_values: Vec::new(),
         };
         table.flags = reach::flags(&table, plan);
         table.classify();
@@ -120,19 +122,26 @@ impl Table {
         self.graph.kinds[state as usize]
     }
 
+    fn class_count(&self) -> usize {
+        self.class_values.first().map_or(1, Vec::len)
+    }
+
+    #[inline]
+    fn by_class(&self, column: usize) -> &[f64] {
+        &self.class_values[column]
+    }
+
     fn classify(&mut self) {
-        let mut known = FxHashMap::<Vec<u64>, u32>::default();
+        let mut rows = IndexSet::<Vec<u64>, FxBuildHasher>::default();
         for state in 0..self.graph.len() {
-            let row = self
-                .row(state)
-                .iter()
-                .map(|value| value.to_bits())
-                .collect();
-            let class = *known.entry(row).or_insert_with(|| {
-                self.representatives.push(state);
-                self.representatives.len() as u32 - 1
-            });
-            self.classes.push(class);
+            let row = self.row(state).iter().map(|value| value.to_bits());
+            self.classes.push(rows.insert_full(row.collect()).0 as u32);
         }
+        let column = |index| {
+            rows.iter()
+                .map(move |row| f64::from_bits(row[index]))
+                .collect()
+        };
+        self.class_values = (0..self.columns.len()).map(column).collect();
     }
 }

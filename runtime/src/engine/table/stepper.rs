@@ -3,19 +3,17 @@
 //! The code is written once and compiled for each instruction set. It is all integer arithmetic,
 //! so every version gives the same bits.
 
-use super::alias::AliasTable;
+use std::ops::Range;
+
+use super::alias::{AliasTable, pick};
 use crate::kernel::random::Stream;
 
-pub const TILE: usize = 64;
+const TILE: usize = 32;
 
-/// A group of lanes, laid out for vector instructions.
+/// The streams of a group of lanes, laid out for vector instructions.
 #[derive(Clone)]
 #[repr(align(64))]
-pub struct Tile {
-    streams: [[u64; TILE]; 4],
-    /// Each lane's state, as its first slot.
-    rows: [u32; TILE],
-}
+struct Streams([[u64; TILE]; 4]);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Instructions {
@@ -58,11 +56,11 @@ impl Instructions {
 pub struct Stepper<'a> {
     table: &'a AliasTable,
     instructions: Instructions,
-    tiles: Vec<Tile>,
+    streams: Vec<Streams>,
+    states: Vec<[u64; TILE]>,
     live: usize,
-    /// Lanes from this row up to the spare one are at rest.
-    first_row_at_rest: u32,
-    spare_row: u32,
+    /// The states at rest. The spare one, for lanes with no run, follows them.
+    at_rest: Range<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -76,58 +74,49 @@ impl<'a> Stepper<'a> {
         Stepper {
             table,
             instructions: Instructions::chosen(),
-            tiles: Vec::new(),
+            streams: Vec::new(),
+            states: Vec::new(),
             live: 0,
-            first_row_at_rest: first_at_rest << table.bits,
-            spare_row: (table.slots().len() - (1 << table.bits)) as u32,
+            at_rest: u64::from(first_at_rest)..(table.slots().len() as u64 >> table.bits) - 1,
         }
     }
 
     pub fn start(&mut self, seed: u64, first_run: u64, runs: usize) {
-        let empty = Tile {
-            streams: [[0; TILE]; 4],
-            rows: [0; TILE],
-        };
-        self.tiles.resize(runs.div_ceil(TILE), empty);
+        let tiles = runs.div_ceil(TILE).max(self.streams.len());
+        self.streams.resize(tiles, Streams([[0; TILE]; 4]));
+        self.states.resize(tiles, [0; TILE]);
         self.live = runs;
         self.dispatch(Work::Seed { seed, first_run });
-        for lane in runs..self.tiles.len() * TILE {
-            self.tiles[lane / TILE].rows[lane % TILE] = self.spare_row;
-        }
+        let states = &mut self.states.as_flattened_mut()[..runs.next_multiple_of(TILE)];
+        states[..runs].fill(0);
+        states[runs..].fill(self.at_rest.end);
     }
 
     pub fn live(&self) -> usize {
         self.live
     }
 
+    /// Those of the live lanes.
     #[inline]
-    pub fn state(&self, lane: usize) -> u32 {
-        self.tiles[lane / TILE].rows[lane % TILE] >> self.table.bits
-    }
-
-    /// Calls `visit` with the states of the live lanes, some at a time.
-    #[inline]
-    pub fn each_state(&self, mut visit: impl FnMut(usize, u32)) {
-        for (first, tile) in (0..self.live).step_by(TILE).zip(&self.tiles) {
-            for (lane, row) in tile.rows[..TILE.min(self.live - first)].iter().enumerate() {
-                visit(first + lane, row >> self.table.bits);
-            }
-        }
+    pub fn states(&self) -> &[u64] {
+        &self.states.as_flattened()[..self.live]
     }
 
     /// Ends the run in `lane`. The last live lane takes its place.
     #[inline]
     pub fn retire(&mut self, lane: usize) {
         self.live -= 1;
-        let (last, from) = (&mut self.tiles[self.live / TILE], self.live % TILE);
-        let stream = last.streams.each_ref().map(|words| words[from]);
-        let row = last.rows[from];
-        let (tile, to) = (&mut self.tiles[lane / TILE], lane % TILE);
-        for (words, word) in tile.streams.iter_mut().zip(stream) {
-            words[to] = word;
+        let last = self.live;
+        let stream = self.streams[last / TILE]
+            .0
+            .each_ref()
+            .map(|words| words[last % TILE]);
+        for (words, word) in self.streams[lane / TILE].0.iter_mut().zip(stream) {
+            words[lane % TILE] = word;
         }
-        tile.rows[to] = row;
-        self.tiles[self.live / TILE].rows[from] = self.spare_row;
+        let states = self.states.as_flattened_mut();
+        states[lane] = states[last];
+        states[last] = self.at_rest.end;
     }
 
     /// Gives the transitions really taken.
@@ -162,24 +151,26 @@ impl<'a> Stepper<'a> {
     /// Gives the steps that lanes spent at rest.
     #[inline(always)]
     fn work(&mut self, work: Work) -> u64 {
-        let at_rest = self.first_row_at_rest..self.spare_row;
+        let (table, at_rest) = (self.table, self.at_rest.clone());
+        let tiles = self.streams.iter_mut().zip(&mut self.states);
         let mut rested = 0;
-        for (index, tile) in self.tiles[..self.live.div_ceil(TILE)]
-            .iter_mut()
-            .enumerate()
-        {
+        for (first, (streams, states)) in (0..self.live as u64).step_by(TILE).zip(tiles) {
             match work {
-                Work::Seed { seed, first_run } => {
-                    tile.seed(seed, first_run + (index * TILE) as u64)
+                Work::Seed { seed, first_run } => streams.seed(seed, first_run + first),
+                Work::Walk { steps } if at_rest.is_empty() => {
+                    let (mut own_streams, mut own_states) = (streams.clone(), *states);
+                    for _ in 0..steps {
+                        step(table, &mut own_states, own_streams.draw());
+                    }
+                    (*streams, *states) = (own_streams, own_states);
                 }
                 Work::Walk { steps } => {
                     for _ in 0..steps {
-                        tile.step(self.table);
-                        if !at_rest.is_empty() {
-                            let resting =
-                                tile.rows.iter().map(|row| u32::from(at_rest.contains(row)));
-                            rested += u64::from(resting.sum::<u32>());
-                        }
+                        step(table, states, streams.draw());
+                        let resting = states
+                            .iter()
+                            .map(|state| u64::from(at_rest.contains(state)));
+                        rested += resting.sum::<u64>();
                     }
                 }
             }
@@ -188,30 +179,55 @@ impl<'a> Stepper<'a> {
     }
 }
 
-impl Tile {
+impl Streams {
     #[inline(always)]
     fn seed(&mut self, seed: u64, first_run: u64) {
-        let [a, b, c, d] = &mut self.streams;
+        let [a, b, c, d] = &mut self.0;
         for lane in 0..TILE {
             [a[lane], b[lane], c[lane], d[lane]] = Stream::new(seed, first_run + lane as u64).0;
         }
-        self.rows = [0; TILE];
     }
 
     #[inline(always)]
-    fn step(&mut self, table: &AliasTable) {
-        let [a, b, c, d] = &mut self.streams;
-        let (mut draws, mut slots) = ([0; TILE], [0; TILE]);
+    fn draw(&mut self) -> [u64; TILE] {
+        let [a, b, c, d] = &mut self.0;
+        let mut draws = [0; TILE];
         for lane in 0..TILE {
             let mut stream = Stream([a[lane], b[lane], c[lane], d[lane]]);
             draws[lane] = stream.draw();
             [a[lane], b[lane], c[lane], d[lane]] = stream.0;
-            slots[lane] = self.rows[lane] + (draws[lane] >> (64 - table.bits)) as u32;
         }
-        for lane in 0..TILE {
-            // SAFETY: a row is the first slot of a state, which has `1 << bits` of them.
-            let slot = unsafe { table.slots().get_unchecked(slots[lane] as usize) };
-            self.rows[lane] = slot.targets[usize::from(draws[lane] >= slot.threshold)];
-        }
+        draws
     }
+}
+
+#[inline(always)]
+fn step(table: &AliasTable, states: &mut [u64; TILE], draws: [u64; TILE]) {
+    let bits = table.bits;
+    let mut slots = [0; TILE];
+    for lane in 0..TILE {
+        slots[lane] = states[lane] << bits | draws[lane] >> (64 - bits);
+    }
+    for slot in &mut slots {
+        // SAFETY: each of the table's states has `1 << bits` slots. The read is volatile so that it
+        // stays a plain load, as the processor's gather is slower.
+        *slot = unsafe { table.slots().as_ptr().add(*slot as usize).read_volatile() };
+    }
+    let mut ties = 0;
+    for lane in 0..TILE {
+        let (target, is_tie) = pick(slots[lane], draws[lane] << bits);
+        slots[lane] = target;
+        ties |= u64::from(is_tie);
+    }
+    *states = if ties == 0 {
+        slots
+    } else {
+        step_exactly(table, *states, draws)
+    };
+}
+
+#[cold]
+#[inline(never)]
+fn step_exactly(table: &AliasTable, states: [u64; TILE], draws: [u64; TILE]) -> [u64; TILE] {
+    std::array::from_fn(|lane| table.next(states[lane] as u32, draws[lane]).into())
 }

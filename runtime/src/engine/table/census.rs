@@ -1,0 +1,201 @@
+//! Turns the states where a chunk's runs stood into tallies.
+//!
+//! Runs are counted by the class of their state, and each class is added once, in a fixed order.
+//! That is quick, and makes a question's tally independent of which other questions are open.
+//! Each function here gives nothing if it meets a fault.
+
+use super::{Table, TableWalker};
+use crate::engine::agenda::{Entry, Track};
+use crate::engine::plan::{Plan, Read};
+use crate::engine::tallies::Tallies;
+use crate::engine::walker::Walker;
+
+/// Up to this many classes, runs are counted by class.
+const MOST_COUNTED_CLASSES: usize = 1 << 14;
+
+/// Where a run stood when its watch held, or was given up.
+#[derive(Clone, Copy, Default)]
+pub struct Ending {
+    pub state: u32,
+    /// The watch holds there, or is out of reach.
+    pub is_flagged: bool,
+    pub steps: u64,
+}
+
+impl Ending {
+    fn is_in_time(&self, read: Read) -> bool {
+        self.is_flagged && self.steps <= read.deadline
+    }
+
+    /// The value if it is not in time. Before the deadline only the step limit ends a run.
+    fn late_value(&self, read: Read) -> Option<f64> {
+        read.otherwise.filter(|_| self.steps >= read.deadline)
+    }
+}
+
+pub struct Census<'a> {
+    table: &'a Table,
+    plan: &'a Plan<'a>,
+    counts: Vec<u32>,
+    /// Classes, each with its runs.
+    counted: Vec<(u32, u32)>,
+}
+
+impl<'a> Census<'a> {
+    pub fn new(table: &'a Table, plan: &'a Plan<'a>) -> Self {
+        Census {
+            table,
+            plan,
+            counts: Vec::new(),
+            counted: Vec::new(),
+        }
+    }
+
+    /// Whether the order of the states given to [`Census::count`] makes no difference.
+    pub fn takes_any_order(&self) -> bool {
+        self.table.class_count() <= MOST_COUNTED_CLASSES
+    }
+
+    #[inline]
+    pub fn count(&mut self, states: impl Iterator<Item = u32>) {
+        let classes = states.map(|state| self.table.classes[state as usize]);
+        self.counted.clear();
+        if !self.takes_any_order() {
+            return self.counted.extend(classes.map(|class| (class, 1)));
+        }
+        self.counts.clear();
+        self.counts.resize(self.table.class_count(), 0);
+        let counts = &mut self.counts[..];
+        classes.for_each(|class| counts[class as usize] += 1);
+        self.counted.resize(counts.len(), (0, 0));
+        let mut kept = 0;
+        for (class, &runs) in (0..).zip(&*counts) {
+            self.counted[kept] = (class, runs);
+            kept += usize::from(runs > 0);
+        }
+        self.counted.truncate(kept);
+    }
+
+    /// Gives the question the value of each counted state.
+    pub fn add_values(&self, entry: &Entry, tallies: &mut Tallies) -> Option<()> {
+        let probe = &self.plan.probes[entry.question];
+        let values = self
+            .table
+            .by_class(self.table.column(entry.read.observation)?);
+        let mut counted = self
+            .counted
+            .iter()
+            .map(|&(class, runs)| (class, values[class as usize], runs));
+        if probe.group.is_some() {
+            return counted.try_for_each(|(class, value, runs)| {
+                self.add(entry, tallies, class, Some(value), runs)
+            });
+        }
+        // A copy stays in registers.
+        let mut accumulator = *tallies.of(entry.question, None);
+        for (_, value, runs) in counted {
+            probe
+                .allowed
+                .contains(&value)
+                .then(|| accumulator.add(value, runs))?;
+        }
+        *tallies.of(entry.question, None) = accumulator;
+        Some(())
+    }
+
+    pub fn add_undecided(&self, entry: &Entry, tallies: &mut Tallies) -> Option<()> {
+        let mut counted = self.counted.iter();
+        counted.try_for_each(|&(class, runs)| self.add(entry, tallies, class, None, runs))
+    }
+
+    /// `watch` is the column of the track's watch.
+    pub fn add_track(
+        &mut self,
+        (watch, track): (usize, &Track),
+        endings: &[Ending],
+        walker: &mut TableWalker<'_>,
+        tallies: &mut Tallies,
+    ) -> Option<()> {
+        let table = self.table;
+        let holds = table.by_class(watch);
+        let mut late = Vec::<&Ending>::new();
+        for due in track
+            .entries
+            .chunk_by(|left, right| left.read.deadline == right.read.deadline)
+        {
+            late.clear();
+            self.count(endings.iter().filter_map(|ending| {
+                let is_in_time = ending.is_in_time(due[0].read);
+                late.extend((!is_in_time).then_some(ending));
+                is_in_time.then_some(ending.state)
+            }));
+            if self
+                .counted
+                .iter()
+                .any(|&(class, _)| holds[class as usize].is_nan())
+            {
+                return None;
+            }
+            let out_of_reach: Vec<_> = self
+                .counted
+                .extract_if(.., |(class, _)| holds[*class as usize] == 0.0)
+                .collect();
+            for entry in due {
+                match table.column(entry.read.observation) {
+                    Some(_) => self.add_values(entry, tallies)?,
+                    None => self.add_timed_values(entry, holds, endings, walker, tallies)?,
+                }
+                for &(class, runs) in &out_of_reach {
+                    self.add(entry, tallies, class, entry.read.otherwise, runs)?;
+                }
+                for ending in &late {
+                    let class = table.classes[ending.state as usize];
+                    self.add(entry, tallies, class, ending.late_value(entry.read), 1)?;
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// For a value that reads `steps`, and so has no column.
+    fn add_timed_values(
+        &self,
+        entry: &Entry,
+        holds: &[f64],
+        endings: &[Ending],
+        walker: &mut TableWalker<'_>,
+        tallies: &mut Tallies,
+    ) -> Option<()> {
+        for ending in endings
+            .iter()
+            .filter(|ending| ending.is_in_time(entry.read))
+        {
+            let class = self.table.classes[ending.state as usize];
+            if holds[class as usize] != 0.0 {
+                let mut value = [0.0];
+                walker.jump_to(ending.state, ending.steps);
+                walker
+                    .observe(&[entry.read.observation], &[], &mut value)
+                    .ok()?;
+                self.add(entry, tallies, class, Some(value[0]), 1)?;
+            }
+        }
+        Some(())
+    }
+
+    #[inline]
+    fn add(
+        &self,
+        entry: &Entry,
+        tallies: &mut Tallies,
+        class: u32,
+        value: Option<f64>,
+        runs: u32,
+    ) -> Option<()> {
+        let probe = &self.plan.probes[entry.question];
+        let group = probe.group.and_then(|group| self.table.column(group));
+        let group = group.map(|column| self.table.by_class(column)[class as usize] as u64);
+        let is_allowed = value.is_none_or(|value| probe.allowed.contains(&value));
+        is_allowed.then(|| tallies.add(entry.question, group, value, runs))
+    }
+}

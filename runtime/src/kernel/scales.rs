@@ -1,0 +1,176 @@
+//! The rates that each slot offers. A slot keeps them until a step touches something they read.
+
+use std::ops::Range;
+
+use super::control::{Edge, Point};
+use super::data::Array;
+use super::environment::Environment;
+use super::model::{Model, State};
+use super::threads::Threads;
+use super::urn::Urn;
+
+#[derive(Clone, Copy, Default)]
+pub struct Entry {
+    pub(super) rate: f64,
+    /// The sum of the rates before this one.
+    pub(super) start: f64,
+}
+
+/// What a slot's point offers, kept beside its rates so that a choice needs no other table.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Offer {
+    pub first_entry: u32,
+    pub entries: u32,
+    pub first_edge: u32,
+}
+
+pub(super) struct Rates<M: Model> {
+    /// For each slot, the sum of the rates that one of its parts offers.
+    pub totals: M::PerSlot<f64>,
+    pub offers: M::PerSlot<Offer>,
+    pub entries: M::Entries,
+    pub urns: Vec<Urn>,
+}
+
+impl<M: Model> Rates<M> {
+    pub fn new() -> Self {
+        let urns = M::CONTROL.urns.iter().map(|urn| {
+            Urn::new(&M::CONTROL.weights[urn.first_weight as usize..][..urn.edges as usize])
+        });
+        Rates {
+            totals: Array::filled(0.0),
+            offers: Array::filled(Offer::default()),
+            entries: Array::filled(Entry::default()),
+            urns: urns.collect(),
+        }
+    }
+}
+
+/// What generated code weighs the stale slots with. It passes constants, so the tables fold away.
+pub struct Scales<'a, M: Model> {
+    pub(super) rates: &'a mut Rates<M>,
+    pub(super) threads: &'a mut Threads<M>,
+    pub(super) touched: u64,
+}
+
+impl<M: Model> Scales<'_, M> {
+    /// The slot's point, if it must be weighed.
+    #[inline(always)]
+    pub fn stale(&mut self, slot: usize) -> Option<u32> {
+        if self.threads.reads.items()[slot] & self.touched == 0 {
+            return None;
+        }
+        if self.threads.counts.items()[slot] == 0.0 {
+            // An empty slot's rates are not evaluated, as they could fault.
+            self.threads.reads.items_mut()[slot] = 0;
+            return None;
+        }
+        Some(self.threads.points.items()[slot])
+    }
+
+    /// `put` puts the rate of each of the point's edges on the scale, 0 if it is not enabled.
+    #[inline(always)]
+    pub fn weigh(
+        &mut self,
+        point: u32,
+        s: &State<M>,
+        env: &Environment,
+        put: impl FnOnce(&mut Scale<'_>),
+    ) {
+        let point = &M::CONTROL.points[point as usize];
+        let slot = point.slot as usize;
+        let mut scale = Scale {
+            edges: &M::CONTROL.edges[point.first_edge as usize..][..point.edges as usize],
+            entries: &mut self.rates.entries.items_mut()[point.first_entry as usize..],
+            next: 0,
+            sum: 0.0,
+        };
+        put(&mut scale);
+        for urn in urns_of(point) {
+            scale.put(factor_of(urn, s, env) * self.rates.urns[urn].mass());
+        }
+        self.rates.totals.items_mut()[slot] = scale.sum;
+        self.rates.offers.items_mut()[slot] = Offer {
+            first_entry: point.first_entry,
+            entries: point.edges + point.urns,
+            first_edge: point.first_edge,
+        };
+        self.threads.reads.items_mut()[slot] = point.reads;
+    }
+
+    /// Weighs a point that has no code of its own.
+    #[inline(never)]
+    pub fn weigh_listed(&mut self, point: u32, s: &State<M>, env: &Environment) {
+        self.weigh(point, s, env, |scale| {
+            for edge in scale.edges {
+                scale.put(rate_of(edge, s, env));
+            }
+        });
+    }
+
+    #[inline(always)]
+    pub fn weigh_listed_slots(&mut self, slots: Range<usize>, s: &State<M>, env: &Environment) {
+        for slot in slots {
+            if let Some(point) = self.stale(slot) {
+                self.weigh_listed(point, s, env);
+            }
+        }
+    }
+}
+
+/// Takes the rates of one point's edges, in their order.
+pub struct Scale<'a> {
+    edges: &'static [Edge],
+    entries: &'a mut [Entry],
+    next: usize,
+    sum: f64,
+}
+
+impl Scale<'_> {
+    #[inline(always)]
+    pub fn put(&mut self, rate: f64) {
+        let start = self.sum;
+        self.entries[self.next] = Entry { rate, start };
+        self.sum += rate;
+        self.next += 1;
+    }
+
+    /// Weighs the next `count` edges, which share their code, by their rows.
+    #[inline(always)]
+    pub fn put_rows(&mut self, count: usize, rate: impl Fn(usize) -> f64) {
+        for edge in &self.edges[self.next..][..count] {
+            self.put(rate(edge.row as usize));
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn rate_of<M: Model>(edge: &Edge, s: &State<M>, env: &Environment) -> f64 {
+    M::rate(edge.code, edge.row as usize, s, env)
+}
+
+fn factor_of<M: Model>(urn: usize, s: &State<M>, env: &Environment) -> f64 {
+    let factor = M::observe(M::CONTROL.urns[urn].factor, s, env);
+    if (0.0..=f64::MAX).contains(&factor) {
+        return factor;
+    }
+    // A bad rate is a fault only where a guard lets it be read.
+    for edge in edges_of_urn::<M>(urn) {
+        rate_of(&M::CONTROL.edges[edge as usize], s, env);
+    }
+    0.0
+}
+
+#[inline(always)]
+fn urns_of(point: &Point) -> Range<usize> {
+    point.first_urn as usize..(point.first_urn + point.urns) as usize
+}
+
+fn edges_of_urn<M: Model>(urn: usize) -> Range<u32> {
+    let layout = &M::CONTROL.urns[urn];
+    layout.first_edge..layout.first_edge + layout.edges
+}
+
+pub(super) fn edges_in_urns<M: Model>(point: &Point) -> impl Iterator<Item = u32> {
+    urns_of(point).flat_map(edges_of_urn::<M>)
+}
