@@ -1,0 +1,243 @@
+//! What both engines owe a user beyond right means: faults, limits and the same bits everywhere.
+
+mod support;
+
+use std::path::Path;
+
+use serde_json::Value;
+use support::{Running, command, compile, compile_text, results, run};
+
+const ENGINES: [&str; 2] = ["table", "direct"];
+
+/// The fault names its cause and place, and the run that it names replays it.
+#[track_caller]
+fn assert_fault(name: &str, model: &str, cause: &str) {
+    let simulator = compile_text(name, model);
+    for engine in ENGINES {
+        let options = format!("--engine {engine} --seed 7");
+        let failed = run(&simulator, &options).expect(1);
+        failed.complains_of(cause);
+        assert_eq!(
+            failed.stderr,
+            run(&simulator, &format!("{options} --threads 5")).stderr
+        );
+        let (_, replay) = failed
+            .stderr
+            .split_once("--trace ")
+            .expect("a hint to replay it");
+        let number: String = replay.chars().take_while(char::is_ascii_digit).collect();
+        let traced = run(&simulator, &format!("{options} --trace {number}")).expect(1);
+        assert!(
+            format!("{}{}", traced.stdout, traced.stderr).contains(cause),
+            "{traced:#?}"
+        );
+    }
+}
+
+/// `x` falls below 0 in about one run in fifty.
+fn falling(prefix: &str, query: &str) -> String {
+    format!(
+        "var x = 1; var y = 0; var lit[2] = 0;
+process P = (fall, 1, {{x = x - 1}}).P + (rest, 6).0 + {prefix}.0;
+init P;
+queries {{ eval {query}; }}"
+    )
+}
+
+#[test]
+fn a_fault_stops_the_job_and_can_be_replayed() {
+    let faults = [
+        (
+            "negative",
+            "(a, x)",
+            "the rate `x` (negative.pflan:2:57) is negative: -1",
+        ),
+        (
+            "infinite",
+            "(a, abs(1 / (x + 1)))",
+            "(infinite.pflan:2:57) is not finite",
+        ),
+        (
+            "update",
+            "(a, 1, {y = 1 / (x + 1)})",
+            "the update `y = 1 / (x + 1)` (update.pflan:2:61)",
+        ),
+        (
+            "index",
+            "[lit[x] == 0] (a, 1)",
+            "the index -1 is out of range for `lit`",
+        ),
+        (
+            "fraction",
+            "(a, 1, {lit[abs(x) / 2] = 1})",
+            "the index 0.5 is out of range",
+        ),
+        (
+            "conflict",
+            "(a, 1, {lit[x < 0] = 1, lit[1] = 2})",
+            "give one element different values",
+        ),
+    ];
+    for (name, prefix, cause) in faults {
+        assert_fault(name, &falling(prefix, "E[ y at 5 ]"), cause);
+    }
+    assert_fault(
+        "value",
+        &falling("(a, 1)", "E[ 1 / (x + 1) at 2 ]"),
+        "is not a finite number",
+    );
+    assert_fault(
+        "watched",
+        &falling("(a, 1)", "P[ F<=5 lit[x] == 1 ]"),
+        "the index -1 is out of range",
+    );
+}
+
+#[test]
+fn a_fault_that_no_run_reaches_is_no_error() {
+    let model = "var x = 0; var lit[2] = 0;
+        process P = [x < 2 and lit[x] == 0] (a, 1, {x = x + 1}).P + [x == 2] (b, 1).(c, 1 - x).0;
+        init P; queries { eval E[ x at 3 ]; }";
+    let simulator = compile_text("unreached", model);
+    for engine in ENGINES {
+        assert_eq!(
+            results(&simulator, &format!("--engine {engine}"))[0]["mean"],
+            2.0
+        );
+    }
+}
+
+#[test]
+fn a_run_that_grows_for_ever_names_the_limit() {
+    for (name, process) in [
+        ("spawning", "(a, 1).(X || X)"),
+        ("stacking", "(a, 1).X ; (b, 1).0"),
+    ] {
+        let model = format!("process X = {process}; init X; queries {{ eval P[ F deadlock ]; }}");
+        let failed = run(&compile_text(name, &model), "--engine direct --threads 1").expect(1);
+        failed.complains_of("grown beyond the limit of 4194304");
+    }
+}
+
+#[test]
+fn no_query_waits_out_the_step_limit_in_a_deadlock() {
+    // With this limit, waiting a step at a time would outlast the test's patience many times over.
+    let model = "var x = 0; init (a, 1, {x = 1}).0;
+        queries {
+            Count(n) = if x == 2 then n else #Count(n + 1) fi;
+            Flip(side) = if side == 2 then 1 else #Flip(1 - side) fi;
+            eval E[ Count(0) ];
+            eval E[ Flip(0) ];
+            eval E[ x when x == 2 and steps % 2 == 0 ];
+            eval E[ steps when steps >= 50 * x and x == 1 ];
+            eval E[ x at 1e15 ];
+        }";
+    let simulator = compile_text("resting", model);
+    for engine in ENGINES {
+        let options = format!("--engine {engine} --max-steps 1e14 --runs 100 --format json");
+        let results = run(&simulator, &options).expect(3).results();
+        let undecided: Vec<_> = results
+            .iter()
+            .map(|result| result["undecided"].clone())
+            .collect();
+        assert_eq!(undecided, [100, 100, 100, 0, 0]);
+        assert_eq!([&results[3]["mean"], &results[4]["mean"]], [50.0, 1.0]);
+    }
+}
+
+#[test]
+fn an_operator_that_never_steps_is_stopped() {
+    let model =
+        "init (a, 1).0; queries { Up(n) = if n < 0 then n else Up(n + 1) fi; eval E[ Up(0) ]; }";
+    run(&compile_text("endless", model), "")
+        .expect(1)
+        .complains_of("calls without a step");
+}
+
+#[test]
+fn every_instruction_set_gives_the_same_bits() {
+    let queries = [
+        "-q",
+        "examples/by-step.multiquatex",
+        "-q",
+        "examples/behaviour.multiquatex",
+    ];
+    let simulator = compile("examples/coffee.pflan", &queries);
+    let [portable, avx2, widest] = ["portable", "avx2", "avx512"].map(|instructions| {
+        let mut job = command(
+            &simulator,
+            "--engine table --runs 50001 --seed 3 --format json",
+        );
+        Running::start(job.env("PFLAN_INSTRUCTIONS", instructions))
+            .finish()
+            .expect(0)
+            .results()
+    });
+    assert_eq!(portable, avx2);
+    assert_eq!(portable, widest);
+}
+
+/// The means of run 0 alone, which are that run's values.
+fn first_run(simulator: &Path, options: &str) -> Vec<Value> {
+    let results = results(simulator, &format!("{options} --runs 1"));
+    results
+        .iter()
+        .map(|result| result["mean"].clone())
+        .collect()
+}
+
+#[test]
+fn a_question_gets_the_same_runs_whatever_else_is_asked() {
+    let model = |queries: &str| {
+        format!(
+            "var x = 0;
+            process P = [x < 30] (up, 2, {{x = x + 1}}).P + [x > 0] (down, 1, {{x = x - 1}}).P + (quit, 0.1).0;
+            init P; queries {{ eval E[ x at 25 ]; eval P[ F<=30 x == 9 ]; {queries} }}"
+        )
+    };
+    let alone = compile_text("alone", &model(""));
+    // A total sends the table engine down its path for one run at a time.
+    let joined = compile_text("joined", &model("eval E[ total x at 40 ];"));
+    for engine in ENGINES {
+        for seed in 0..20 {
+            let options = format!("--engine {engine} --seed {seed}");
+            assert_eq!(
+                first_run(&alone, &options),
+                first_run(&joined, &options)[..2]
+            );
+        }
+    }
+}
+
+#[test]
+fn the_engine_is_chosen_by_the_states_that_matter() {
+    let engine = |name, query| {
+        let model = format!(
+            "var sold = 0; var open = 0;
+            process P = (sell, 1, {{sold = sold + 1}}).P + (turn, 1, {{open = 1 - open}}).P;
+            init P; queries {{ eval {query}; }}"
+        );
+        let simulator = compile_text(name, &model);
+        run(&simulator, "--runs 10 --format json").expect(0).json()["engine"].clone()
+    };
+    assert_eq!(engine("unread", "E[ open at 1000000 ]"), "table");
+    assert_eq!(engine("near", "E[ sold at 20 ]"), "table");
+    assert_eq!(engine("far", "E[ sold at 1000000 ]"), "direct");
+}
+
+#[test]
+fn a_rare_move_is_taken_at_its_rate() {
+    // Rarer than the head of a table's threshold can tell: 1 - (1 - p)^n is 0.0952.
+    let model = "process P = (rest, 1 - 1e-7).P + (fail, 1e-7).0; init P;
+        queries { eval E[ deadlock at 1000000 ]; }";
+    let result = &results(
+        &compile_text("rare", model),
+        "--engine table --runs 512 --seed 1",
+    )[0];
+    let (exact, runs) = (1.0 - (1.0 - 1e-7f64).powi(1_000_000), 512.0);
+    let tolerance = 4.0 * (exact * (1.0 - exact) / runs).sqrt();
+    assert!(
+        (result["mean"].as_f64().unwrap() - exact).abs() < tolerance,
+        "{result}"
+    );
+}

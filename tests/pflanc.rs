@@ -1,0 +1,178 @@
+//! `pflanc` as a program: its files, its cache, and what it does when a tool is missing.
+
+mod support;
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use support::{Finished, Running, command, compile_text, results, run};
+use tempfile::TempDir;
+
+const COIN: &str = "const BIAS = 1; var heads = 0;
+    init (heads, BIAS, {heads = 1}).0 + (tails, 1 - BIAS).0;
+    queries { eval E[ heads at 1 ]; }";
+
+fn folder_with(model: &str) -> TempDir {
+    let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join("model.pflan"), model).unwrap();
+    folder
+}
+
+fn pflanc(folder: &TempDir, options: &str) -> Command {
+    let mut pflanc = command(Path::new(env!("CARGO_BIN_EXE_pflanc")), options);
+    pflanc
+        .current_dir(folder)
+        .env("PFLAN_CACHE", folder.path().join("cache"));
+    pflanc
+}
+
+fn finish(command: &mut Command) -> Finished {
+    Running::start(command).finish()
+}
+
+#[test]
+fn a_simulator_needs_nothing_beside_it() {
+    let empty = TempDir::new().unwrap();
+    let mut simulator = command(&compile_text("alone", COIN), "--format json");
+    let finished = finish(
+        simulator
+            .env_clear()
+            .env("TMPDIR", "/nowhere")
+            .current_dir(&empty),
+    );
+    assert_eq!(finished.expect(0).results()[0]["mean"], 1.0);
+}
+
+#[test]
+fn a_simulator_that_lost_its_model_says_so() {
+    let simulator = compile_text("cut", COIN);
+    let file = fs::OpenOptions::new().write(true).open(&simulator).unwrap();
+    file.set_len(file.metadata().unwrap().len() - 100).unwrap();
+    drop(file);
+    // Another test's child may hold the file open for a moment, as it starts.
+    support::wait_for("the file to be free", || {
+        Command::new(&simulator).output().ok()
+    });
+    run(&simulator, "")
+        .expect(1)
+        .complains_of("has lost its model");
+}
+
+#[test]
+fn a_failure_leaves_the_output_as_it_was() {
+    let folder = folder_with("init (a, -1).0;");
+    let output = folder.path().join("sim");
+    fs::write(&output, "before").unwrap();
+    finish(&mut pflanc(&folder, "model.pflan -o sim"))
+        .expect(1)
+        .complains_of("is negative");
+    fs::write(folder.path().join("model.pflan"), COIN).unwrap();
+    let without_rustc = finish(pflanc(&folder, "model.pflan -o sim").env("RUSTC", "no-such-rustc"));
+    without_rustc
+        .expect(1)
+        .complains_of("needs a Rust compiler");
+    assert_eq!(fs::read_to_string(output).unwrap(), "before");
+
+    finish(&mut pflanc(&folder, "model.pflan -o ./model.pflan"))
+        .expect(2)
+        .complains_of("one of the inputs");
+    assert_eq!(
+        fs::read_to_string(folder.path().join("model.pflan")).unwrap(),
+        COIN
+    );
+}
+
+#[test]
+fn a_missing_linker_is_named() {
+    let folder = folder_with(COIN);
+    let sysroot = finish(Command::new("rustc").arg("--print=sysroot")).stdout;
+    let tools = Path::new(sysroot.trim()).join("bin");
+    finish(pflanc(&folder, "model.pflan -o sim").env("PATH", tools))
+        .expect(1)
+        .complains_of("no linker");
+}
+
+#[test]
+fn the_cache_serves_commands_at_once_and_heals() {
+    let folder = folder_with(COIN);
+    let job = || pflanc(&folder, "run model.pflan --format json");
+    for running in [(); 3].map(|()| Running::start(&mut job())) {
+        assert_eq!(running.finish().expect(0).results()[0]["mean"], 1.0);
+    }
+    finish(job().env("RUSTC", "no-such-rustc")).expect(0);
+    assert_eq!(
+        finish(job().arg("--set=BIAS=0")).expect(0).results()[0]["mean"],
+        0.0
+    );
+
+    for entry in fs::read_dir(folder.path().join("cache")).unwrap() {
+        fs::write(entry.unwrap().path(), [7; 1000]).unwrap();
+    }
+    assert_eq!(finish(&mut job()).expect(0).results()[0]["mean"], 1.0);
+}
+
+#[test]
+fn the_cache_is_bounded() {
+    let folder = folder_with(COIN);
+    let cache = folder.path().join("cache");
+    fs::create_dir(&cache).unwrap();
+    for name in (0..250)
+        .map(|number| format!("{number}.pflanlib"))
+        .chain(["notes.txt".to_owned()])
+    {
+        fs::write(cache.join(name), "old").unwrap();
+    }
+    finish(&mut pflanc(&folder, "run model.pflan")).expect(0);
+    assert_eq!(fs::read_dir(&cache).unwrap().count(), 200 + 1);
+    assert!(cache.join("notes.txt").exists());
+}
+
+#[test]
+fn queries_keep_the_order_given() {
+    let folder = folder_with(COIN);
+    fs::write(folder.path().join("two"), "eval E[ 2 at 0 ];").unwrap();
+    let mut job = pflanc(&folder, "run model.pflan --format json");
+    let finished = finish(job.args(["-e", "E[ 1 at 0 ]", "-q", "two", "-e", "E[ 3 at 0 ]"]));
+    let means: Vec<_> = finished
+        .expect(0)
+        .results()
+        .iter()
+        .map(|one| one["mean"].clone())
+        .collect();
+    assert_eq!(means, [1.0, 2.0, 3.0]);
+}
+
+#[test]
+fn any_name_stays_a_name_in_generated_rust() {
+    let model = r#"feature fn, Self, self, gen, a-b, a_b, A-B, "*/ \" \n }", "2", "größe", "大", "小" { type = 1 };
+        var s = 0; var env = 0; var row = 0; param crate = 1;
+        process None = choose f in features { [not installed(f)] (install(f), crate).(f, 1, {s = s + 1}).None };
+        process Some = (match, 1, {env = 1}).(Match, 1, {row = 1}).0;
+        init None || Some;
+        queries { eval E[ type + s + env + row + do(match) when deadlock ]; }"#;
+    assert_eq!(
+        results(&compile_text("names", model), "--runs 10")[0]["mean"],
+        26.0
+    );
+}
+
+#[test]
+fn generated_code_does_not_grow_with_the_features() {
+    let folder = folder_with(
+        "const N = 1; feature part[N] { cost = 2 };
+        store { all i in 1..N { part[i] requires part[i - 1] }; cost <= 100; }
+        process Fit = choose f in features { [not installed(f)] (install(f), 1).(f, 1).Fit + (uninstall(f), 1).Fit };
+        init Fit;
+        queries { eval E[ sum f in features { has(f) } at 9 ]; eval E[ installed(f) at 9 ] for f in features; }",
+    );
+    let [small, large] = [500, 5000].map(|features| {
+        let options = format!("export model.pflan --to rust --set N={features}");
+        finish(&mut pflanc(&folder, &options))
+            .expect(0)
+            .stdout
+            .lines()
+            .count()
+    });
+    assert!(large <= small + small / 20, "{small} lines became {large}");
+}
