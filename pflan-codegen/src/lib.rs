@@ -79,7 +79,10 @@ pub fn analyse(
         Input::Text { name, .. } => (name.into(), true),
     };
     let model = check::check(program, &options.overrides, diagnostics)?;
-    if needs_init && model.init.is_none() {
+    // An exported feature model is a .pflan file that is meant to be imported.
+    let is_only_a_line =
+        model.processes.is_empty() && model.queries.is_empty() && !model.constraints.is_empty();
+    if needs_init && !is_only_a_line && model.init.is_none() {
         diagnostics.push(check::missing_init(&model, sources));
         return None;
     }

@@ -13,6 +13,8 @@ mod expression;
 mod lists;
 mod moves;
 mod names;
+mod plain;
+mod points;
 
 use pflan_syntax::source::Sources;
 use proc_macro2::{Ident, TokenStream};
@@ -60,19 +62,20 @@ pub fn model_module(lowered: &Lowered, layout: &mut Layout, sources: &Sources) -
         functions: Vec::new(),
     };
     let moves = emitter.moves();
-    let control = emitter.control(&moves);
+    let points = emitter.points(&moves);
+    let control = emitter.control(&moves, &points.variants);
     let state = emitter.state();
     let remember = emitter.remember();
     let observe = emitter.observe();
     let tables = emitter.store_tables();
 
-    let (control_items, control_members) = (control.items, control.members);
-    let (move_names, move_members) = (moves.names_module(), moves.dispatch(&control.listed_codes));
+    let (point_enum, weigh) = (points.declaration, points.weigh);
+    let (move_names, move_members) = (moves.names_module(), moves.dispatch(&points.listed_codes));
     let constants = emitter.names.modules();
     let functions = emitter.functions;
     let columns = emitter.columns.into_items();
     quote! {
-        use kernel::{Control, Edge, Environment, Fork, Part, Scales, Target};
+        use kernel::{Control, Edge, Environment, Fork, Part, Scale, Scales, Target};
 
         type State = kernel::State<Compiled>;
 
@@ -80,11 +83,12 @@ pub fn model_module(lowered: &Lowered, layout: &mut Layout, sources: &Sources) -
 
         #constants
         #move_names
-        #control_items
+        #point_enum
 
         impl kernel::Model for Compiled {
             #state
-            #control_members
+            #control
+            #weigh
             #move_members
             #remember
             #observe

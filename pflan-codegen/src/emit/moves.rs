@@ -16,7 +16,10 @@ use crate::model::Update;
 /// Beyond this many, the functions stay apart: `rustc` is slow on one huge body.
 const MOST_INLINED: usize = 400;
 
-pub struct Moves(Vec<MoveCode>);
+pub struct Moves {
+    codes: Vec<MoveCode>,
+    plain_effects: TokenStream,
+}
 
 pub struct MoveCode {
     pub constant: Ident,
@@ -29,7 +32,7 @@ impl std::ops::Index<usize> for Moves {
     type Output = MoveCode;
 
     fn index(&self, code: usize) -> &MoveCode {
-        &self.0[code]
+        &self.codes[code]
     }
 }
 
@@ -41,8 +44,8 @@ impl MoveCode {
 
 impl Moves {
     pub fn names_module(&self) -> TokenStream {
-        let names = self.0.iter().map(|code| &code.constant);
-        let numbers = (0..self.0.len()).map(number);
+        let names = self.codes.iter().map(|code| &code.constant);
+        let numbers = (0..self.codes.len()).map(number);
         quote!(mod code { #(pub const #names: u32 = #numbers;)* })
     }
 
@@ -52,7 +55,8 @@ impl Moves {
             let (MoveCode { constant, rate, .. }, row) = (&self[code], self[code].row());
             quote!(code::#constant => #rate(s, env, #row),)
         });
-        let effects = self.0.iter().map(|code| {
+        let plain_effects = &self.plain_effects;
+        let effects = self.codes.iter().map(|code| {
             let (
                 MoveCode {
                     constant, apply, ..
@@ -71,6 +75,7 @@ impl Moves {
 
             #[inline(always)]
             fn apply(code: u32, row: usize, s: &mut State, env: &Environment) {
+                #plain_effects
                 match code {
                     #(#effects)*
                     _ => {}
@@ -88,12 +93,13 @@ impl Emitter<'_> {
             true => quote!(#[inline]),
             false => quote!(#[inline(never)]),
         };
-        Moves(
-            codes
-                .iter()
-                .map(|prefixes| self.move_code(prefixes, &mut namer, &inline))
-                .collect(),
-        )
+        let codes = codes
+            .iter()
+            .map(|prefixes| self.move_code(prefixes, &mut namer, &inline));
+        Moves {
+            codes: codes.collect(),
+            plain_effects: self.plain_effects(),
+        }
     }
 
     fn move_code(
@@ -108,13 +114,15 @@ impl Emitter<'_> {
             .map(|prefix| &lowered.transitions[prefix])
             .collect();
         let is_rolled = rows.len() > 1;
-        let mut action = self.model.action_name(rows[0].action);
-        if is_rolled {
-            action = format!(
-                "each {}",
-                action.split(['(', '[']).next().unwrap_or_default()
-            );
-        }
+        let verb = |row: &&Transition| {
+            let name = self.model.action_name(row.action);
+            name.split(['(', '[']).next().unwrap_or_default().to_owned()
+        };
+        let action = match rows.iter().all(|row| verb(row) == verb(&rows[0])) {
+            true if is_rolled => format!("each {}", verb(&rows[0])),
+            true => self.model.action_name(rows[0].action),
+            false => "rows".to_owned(),
+        };
         let stem = namer.name(&action, Case::Snake).to_string();
         let code = MoveCode {
             constant: format_ident!("{}", stem.to_uppercase()),

@@ -4,7 +4,7 @@ mod after;
 mod initial;
 mod simplify;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use pflan_solver::Literal;
 use pflan_syntax::ast::Comparison;
@@ -17,6 +17,7 @@ use crate::expr::{Exprs, Function, Op, Rewriter};
 use crate::ids::{ActionId, ExprId, FeatureId, IdVec, PrefixId, SiteId};
 use crate::limits;
 use crate::model::{Action, Branch, Model, Monitor, Prefix, Reading, Update};
+use crate::monitor::Ranges;
 use crate::store::{Store, StoreForm};
 
 /// A model that is ready to emit or export.
@@ -97,6 +98,7 @@ pub fn lower(mut model: Model, automata: Automata, form: StoreForm) -> Result<Lo
         }
     }
     lowering.lower_queries();
+    drop_needless_checks(&mut lowering.model, &mut transitions);
     Ok(Lowered {
         model: lowering.model,
         automata,
@@ -138,11 +140,12 @@ impl Lowering {
             .after(&mut self.model, &mut self.store, &action, &updates);
         let exprs = &mut self.model.exprs;
         after.retain(|condition| exprs.op(condition.test) != Op::Bool(true));
+        let checked_rate = exprs.build(Op::Rate(rate_site), &[rate]);
         Transition {
             action: prefix.action,
             installs: action.installs(),
             uninstalls: action.uninstalls(),
-            weight: weight(exprs, &before, rate, rate_site, &after),
+            weight: weight(exprs, &before, checked_rate, &after),
             conflict: conflict(exprs, &updates),
             before,
             rate,
@@ -221,18 +224,37 @@ impl Lowering {
     }
 }
 
-fn weight(
-    exprs: &mut Exprs,
-    before: &[Condition],
-    rate: ExprId,
-    site: SiteId,
-    after: &[Condition],
-) -> ExprId {
+/// A rate that is proved valid cannot fault, so it may be evaluated without a branch.
+fn drop_needless_checks(model: &mut Model, transitions: &mut BTreeMap<PrefixId, Transition>) {
+    let ranges = Ranges::new(model, transitions.values());
+    let rates: BTreeSet<_> = transitions
+        .values()
+        .map(|transition| transition.rate)
+        .collect();
+    let computed = rates
+        .into_iter()
+        .filter(|&rate| model.exprs.constant(rate).is_none());
+    let valid: BTreeSet<_> = computed
+        .filter(|&rate| ranges.is_valid_rate(rate))
+        .collect();
+    for transition in transitions
+        .values_mut()
+        .filter(|one| valid.contains(&one.rate))
+    {
+        transition.weight = weight(
+            &mut model.exprs,
+            &transition.before,
+            transition.rate,
+            &transition.after,
+        );
+    }
+}
+
+fn weight(exprs: &mut Exprs, before: &[Condition], rate: ExprId, after: &[Condition]) -> ExprId {
     let tests =
         |conditions: &[Condition]| conditions.iter().map(|one| one.test).collect::<Vec<_>>();
     let (before, after) = (exprs.and(&tests(before)), exprs.and(&tests(after)));
     let zero = exprs.number(0.0);
-    let rate = exprs.build(Op::Rate(site), &[rate]);
     let is_positive = exprs.compare(Comparison::Greater, rate, zero);
     let enabled = match exprs.op(after) {
         Op::Bool(true) => before,

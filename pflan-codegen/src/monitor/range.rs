@@ -23,6 +23,8 @@ const WIDENING_ROUNDS: usize = 40;
 /// Pieces visited for one expression. Beyond them nothing is known.
 const FUEL: u32 = 200_000;
 
+const LARGEST_PROVED_RATE: u32 = 64;
+
 type Variables = IdVec<VariableId, Interval>;
 
 pub struct Ranges<'a> {
@@ -44,6 +46,25 @@ impl<'a> Ranges<'a> {
     pub fn of_variable(&self, variable: VariableId) -> (f64, f64, bool) {
         let Interval { low, high, whole } = self.variables()[variable];
         (low, high, whole)
+    }
+
+    /// Whether the rate is finite and not negative in every state.
+    pub fn is_valid_rate(&self, rate: ExprId) -> bool {
+        let exprs = &self.model.exprs;
+        // Bounds say nothing of a NaN, which `min` or `%` can hide between them.
+        let may_hide_nan = |&piece: &ExprId| {
+            matches!(
+                exprs.op(piece),
+                Op::Function(Function::Min | Function::Max | Function::Remainder)
+            )
+        };
+        if exprs.traits(rate).size > LARGEST_PROVED_RATE
+            || exprs.pieces_of([rate]).iter().any(may_hide_nan)
+        {
+            return false;
+        }
+        let Interval { low, high, .. } = self.knowledge(self.variables()).of(rate);
+        low >= 0.0 && high.is_finite()
     }
 
     pub fn of_monitor(&self, monitor: Monitor) -> ValueRange {

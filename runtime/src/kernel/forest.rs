@@ -84,7 +84,11 @@ impl Forest {
         }
     }
 
-    pub fn load(&mut self, counts: &[f64], next: &mut impl FnMut() -> u64) {
+    pub fn load(
+        &mut self,
+        counts: impl ExactSizeIterator<Item = u32>,
+        next: &mut impl FnMut() -> u64,
+    ) {
         self.clear(counts.len());
         for index in 0..next() as u32 {
             let (parent, fork, live) = (next() as u32, next() as u32, next() as u32);
@@ -93,8 +97,8 @@ impl Forest {
                 self.free.push(Reverse(index));
             }
         }
-        for (parts, &count) in self.parts.iter_mut().zip(counts) {
-            parts.extend((0..count as u32).map(|_| next() as u32));
+        for (parts, count) in self.parts.iter_mut().zip(counts) {
+            parts.extend((0..count).map(|_| next() as u32));
         }
     }
 }

@@ -9,12 +9,8 @@ use super::scales::edges_in_urns;
 use super::selector::{Choice, Selector};
 use super::threads::Threads;
 
-#[derive(Clone, Copy)]
-enum Next {
-    Unknown,
-    Move(Choice),
-    Nothing,
-}
+/// Up to this size, a model's rates are compiled a second time, into the loop that steps it.
+const MOST_EDGES_INLINED: usize = 64;
 
 pub(super) struct Machine<M: Model> {
     state: State<M>,
@@ -22,7 +18,7 @@ pub(super) struct Machine<M: Model> {
     selector: Selector<M>,
     random: Stream,
     env: Environment,
-    next: Next,
+    next: Choice,
     last_edge: u32,
     pub moves: Vec<Move>,
     pub words: Vec<u64>,
@@ -36,7 +32,7 @@ impl<M: Model> Machine<M> {
             selector: Selector::new(),
             random: Stream::new(0, 0),
             env: Environment::new(host),
-            next: Next::Unknown,
+            next: Choice::PENDING,
             last_edge: 0,
             moves: Vec::new(),
             words: Vec::new(),
@@ -60,12 +56,12 @@ impl<M: Model> Machine<M> {
     #[inline(always)]
     pub fn take_turn(&mut self, errand: &mut Errand<'_>) -> Option<Pause> {
         match self.next {
-            Next::Unknown => {}
-            Next::Nothing => return Some(Pause::Deadlock),
-            Next::Move(choice) => {
+            Choice::PENDING => {}
+            Choice::NONE => return Some(Pause::Deadlock),
+            choice => {
                 let part = match M::CONTROL.grows {
                     true => {
-                        let parts = self.threads.counts.items()[choice.slot as usize];
+                        let parts = self.threads.slots.items()[choice.slot as usize].count;
                         self.random.below(parts as usize)
                     }
                     false => 0,
@@ -160,26 +156,22 @@ impl<M: Model> Machine<M> {
         self.state.steps = steps;
         self.threads.load(&mut next);
         self.selector.touch(u64::MAX);
-        self.next = Next::Unknown;
+        self.next = Choice::PENDING;
         if M::READS_DEADLOCK {
-            self.choose_ahead();
+            self.choose();
+            self.state.deadlocked = self.next == Choice::NONE;
         }
         self.status(Pause::Reached)
     }
 
     #[inline(always)]
     fn choose(&mut self) {
-        let (threads, random) = (&mut self.threads, &mut self.random);
-        let choice = self
-            .selector
-            .choose(threads, &self.state, &self.env, Some(random));
-        self.next = choice.map_or(Next::Nothing, Next::Move);
-    }
-
-    #[inline(never)]
-    fn choose_ahead(&mut self) {
-        self.choose();
-        self.state.deadlocked = matches!(self.next, Next::Nothing);
+        let (threads, random) = (&mut self.threads, Some(&mut self.random));
+        let (s, env) = (&self.state, &self.env);
+        self.next = match M::CONTROL.edges.len() <= MOST_EDGES_INLINED && !M::READS_DEADLOCK {
+            true => self.selector.choose_inline(threads, s, env, random),
+            false => self.selector.choose(threads, s, env, random),
+        };
     }
 
     #[inline(always)]
@@ -198,9 +190,10 @@ impl<M: Model> Machine<M> {
 
     #[inline(always)]
     fn arrive(&mut self) {
-        self.next = Next::Unknown;
+        self.next = Choice::PENDING;
         if M::READS_DEADLOCK {
-            self.choose_ahead();
+            self.choose();
+            self.state.deadlocked = self.next == Choice::NONE;
         }
         M::remember(&mut self.state, &self.env);
     }

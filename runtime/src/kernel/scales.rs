@@ -19,14 +19,14 @@ pub struct Entry {
 /// What a slot's point offers, kept beside its rates so that a choice needs no other table.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Offer {
+    /// The sum of the rates that one part offers.
+    pub total: f64,
     pub first_entry: u32,
     pub entries: u32,
     pub first_edge: u32,
 }
 
 pub(super) struct Rates<M: Model> {
-    /// For each slot, the sum of the rates that one of its parts offers.
-    pub totals: M::PerSlot<f64>,
     pub offers: M::PerSlot<Offer>,
     pub entries: M::Entries,
     pub urns: Vec<Urn>,
@@ -38,7 +38,6 @@ impl<M: Model> Rates<M> {
             Urn::new(&M::CONTROL.weights[urn.first_weight as usize..][..urn.edges as usize])
         });
         Rates {
-            totals: Array::filled(0.0),
             offers: Array::filled(Offer::default()),
             entries: Array::filled(Entry::default()),
             urns: urns.collect(),
@@ -57,15 +56,15 @@ impl<M: Model> Scales<'_, M> {
     /// The slot's point, if it must be weighed.
     #[inline(always)]
     pub fn stale(&mut self, slot: usize) -> Option<u32> {
-        if self.threads.reads.items()[slot] & self.touched == 0 {
+        if self.threads.slots.items()[slot].reads & self.touched == 0 {
             return None;
         }
-        if self.threads.counts.items()[slot] == 0.0 {
+        if self.threads.slots.items()[slot].count == 0.0 {
             // An empty slot's rates are not evaluated, as they could fault.
-            self.threads.reads.items_mut()[slot] = 0;
+            self.threads.slots.items_mut()[slot].reads = 0;
             return None;
         }
-        Some(self.threads.points.items()[slot])
+        Some(self.threads.slots.items()[slot].point)
     }
 
     /// `put` puts the rate of each of the point's edges on the scale, 0 if it is not enabled.
@@ -75,7 +74,7 @@ impl<M: Model> Scales<'_, M> {
         point: u32,
         s: &State<M>,
         env: &Environment,
-        put: impl FnOnce(&mut Scale<'_>),
+        put: impl FnOnce(&State<M>, &Environment, &mut Scale<'_>),
     ) {
         let point = &M::CONTROL.points[point as usize];
         let slot = point.slot as usize;
@@ -85,23 +84,23 @@ impl<M: Model> Scales<'_, M> {
             next: 0,
             sum: 0.0,
         };
-        put(&mut scale);
+        put(s, env, &mut scale);
         for urn in urns_of(point) {
             scale.put(factor_of(urn, s, env) * self.rates.urns[urn].mass());
         }
-        self.rates.totals.items_mut()[slot] = scale.sum;
         self.rates.offers.items_mut()[slot] = Offer {
+            total: scale.sum,
             first_entry: point.first_entry,
             entries: point.edges + point.urns,
             first_edge: point.first_edge,
         };
-        self.threads.reads.items_mut()[slot] = point.reads;
+        self.threads.slots.items_mut()[slot].reads = point.reads;
     }
 
     /// Weighs a point that has no code of its own.
     #[inline(never)]
     pub fn weigh_listed(&mut self, point: u32, s: &State<M>, env: &Environment) {
-        self.weigh(point, s, env, |scale| {
+        self.weigh(point, s, env, |s, env, scale| {
             for edge in scale.edges {
                 scale.put(rate_of(edge, s, env));
             }

@@ -13,10 +13,24 @@ use super::threads::{STALE, Threads};
 /// Up to this many slots are all compared. More are searched.
 const MOST_COMPARED: usize = 16;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Choice {
     pub slot: u32,
     pub edge: u32,
+}
+
+impl Choice {
+    /// In a deadlock, or after a fault. Unlike an `Option`, a choice travels in registers.
+    pub const NONE: Choice = Choice {
+        slot: 0,
+        edge: u32::MAX,
+    };
+
+    /// No choice has been made in this state yet.
+    pub const PENDING: Choice = Choice {
+        slot: 0,
+        edge: u32::MAX - 1,
+    };
 }
 
 pub(super) struct Selector<M: Model> {
@@ -46,38 +60,48 @@ impl<M: Model> Selector<M> {
         }
     }
 
-    /// Brings the rates up to date and, given a stream, chooses by them. Gives no choice in a
-    /// deadlock, or after a fault.
-    ///
-    /// This is the one place where the generated code for rates is inlined.
+    /// Brings the rates up to date and, given a stream, chooses by them.
     #[inline(never)]
     pub fn choose(
         &mut self,
         threads: &mut Threads<M>,
         s: &State<M>,
         env: &Environment,
+        random: Option<&mut Stream>,
+    ) -> Choice {
+        self.choose_inline(threads, s, env, random)
+    }
+
+    /// Each use compiles the generated code for rates once more.
+    #[inline(always)]
+    pub fn choose_inline(
+        &mut self,
+        threads: &mut Threads<M>,
+        s: &State<M>,
+        env: &Environment,
         mut random: Option<&mut Stream>,
-    ) -> Option<Choice> {
+    ) -> Choice {
         loop {
-            let total = self.refresh(threads, s, env)?;
-            let random = random.as_deref_mut()?;
+            let (Some(total), Some(random)) = (self.refresh(threads, s, env), &mut random) else {
+                return Choice::NONE;
+            };
             let slot = self.slot_at(random, total);
             let offer = self.rates.offers.items()[slot];
-            let entry = self.entry_at(offer, random.fraction() * self.rates.totals.items()[slot]);
+            let entry = self.entry_at(offer, random.fraction() * offer.total);
             let mut edge = offer.first_edge + entry;
             if !M::CONTROL.urns.is_empty() {
-                let point = &M::CONTROL.points[threads.points.items()[slot] as usize];
+                let point = &M::CONTROL.points[threads.slots.items()[slot].point as usize];
                 if let Some(urn) = entry.checked_sub(point.edges) {
                     let Some(drawn) = self.draw((point.first_urn + urn) as usize, s, env, random)
                     else {
-                        threads.reads.items_mut()[slot] |= STALE;
+                        threads.slots.items_mut()[slot].reads |= STALE;
                         continue;
                     };
                     edge = drawn;
                 }
             }
             let slot = slot as u32;
-            return Some(Choice { slot, edge });
+            return Choice { slot, edge };
         }
     }
 
@@ -143,9 +167,9 @@ impl<M: Model> Selector<M> {
 
         // Unlike 0, this is no term that the optimiser has to add.
         let mut total = -0.0;
-        let weights = threads.counts.items().iter().zip(self.rates.totals.items());
-        for (sum, (count, offered)) in self.sums.items_mut().iter_mut().zip(weights) {
-            total += count * offered;
+        let weights = threads.slots.items().iter().zip(self.rates.offers.items());
+        for (sum, (slot, offer)) in self.sums.items_mut().iter_mut().zip(weights) {
+            total += slot.count * offer.total;
             *sum = total;
         }
         // Between these bounds a fraction of the total is always below the total.
@@ -163,8 +187,10 @@ impl<M: Model> Selector<M> {
             env.fail(FaultKind::RateSum, 0, total);
         }
         // An infinite total must not outlive the run: an empty slot would make it a NaN.
-        self.rates.totals.items_mut().fill(0.0);
-        threads.reads.items_mut().fill(STALE);
+        self.rates.offers.items_mut().fill(Offer::default());
+        for slot in threads.slots.items_mut() {
+            slot.reads = STALE;
+        }
     }
 
     #[inline(always)]

@@ -15,12 +15,25 @@ pub(super) const STALE: u64 = 1;
 /// The run has more than [`MOST_PARTS`] parts or pending joins.
 pub(super) struct Overgrown;
 
+/// Kept together so that no two counts are neighbours: a vector load of both would have to wait
+/// for the single store that has just changed one.
+#[derive(Clone, Copy)]
+pub(super) struct Slot {
+    /// A whole number, kept as the float that it is multiplied as.
+    pub count: f64,
+    /// What makes its rates stale. It is 0 for an empty slot whose rates are stale.
+    pub reads: u64,
+    pub point: u32,
+}
+
+const EMPTY: Slot = Slot {
+    count: 0.0,
+    reads: STALE,
+    point: 0,
+};
+
 pub(super) struct Threads<M: Model> {
-    pub points: M::PerSlot<u32>,
-    /// Whole numbers, kept as the floats that they are multiplied as.
-    pub counts: M::PerSlot<f64>,
-    /// What makes each slot's rates stale. It is 0 for an empty slot whose rates are stale.
-    pub reads: M::PerSlot<u64>,
+    pub slots: M::PerSlot<Slot>,
     /// For each fork, the parts that its join still waits for.
     pending: Vec<u32>,
     /// Takes the place of `pending` in a model that grows.
@@ -31,19 +44,16 @@ impl<M: Model> Threads<M> {
     pub fn new() -> Self {
         let joins = M::CONTROL.forks.len() * usize::from(!M::CONTROL.grows);
         Threads {
-            points: Array::filled(0),
-            counts: Array::filled(0.0),
-            reads: Array::filled(STALE),
+            slots: Array::filled(EMPTY),
             pending: vec![0; joins],
             forest: Forest::default(),
         }
     }
 
     pub fn start(&mut self) -> Result<(), Overgrown> {
-        self.counts.items_mut().fill(0.0);
-        self.reads.items_mut().fill(STALE);
+        self.slots.items_mut().fill(EMPTY);
         if M::CONTROL.grows {
-            self.forest.clear(self.counts.items().len());
+            self.forest.clear(self.slots.items().len());
             return self.enter_in_scope(M::CONTROL.start, ROOT);
         }
         self.pending.iter_mut().for_each(|pending| *pending = 0);
@@ -53,7 +63,7 @@ impl<M: Model> Threads<M> {
     /// Sends one of the slot's parts to `target`. Which one matters only in a model that grows.
     #[inline(always)]
     pub fn step(&mut self, slot: usize, part: usize, target: Target) -> Result<(), Overgrown> {
-        self.counts.items_mut()[slot] -= 1.0;
+        self.slots.items_mut()[slot].count -= 1.0;
         if M::CONTROL.grows {
             let scope = self.forest.parts[slot].swap_remove(part);
             return self.enter_in_scope(target, scope);
@@ -68,11 +78,11 @@ impl<M: Model> Threads<M> {
     #[inline(always)]
     fn occupy(&mut self, point: usize, copies: u32) -> usize {
         let slot = M::CONTROL.points[point].slot as usize;
-        let reads = &mut self.reads.items_mut()[slot];
-        let is_unweighed = (self.points.items()[slot] != point as u32) | (*reads == 0);
-        *reads |= STALE * u64::from(is_unweighed);
-        self.points.items_mut()[slot] = point as u32;
-        self.counts.items_mut()[slot] += f64::from(copies);
+        let entered = &mut self.slots.items_mut()[slot];
+        let is_unweighed = (entered.point != point as u32) | (entered.reads == 0);
+        entered.reads |= STALE * u64::from(is_unweighed);
+        entered.point = point as u32;
+        entered.count += f64::from(copies);
         slot
     }
 
@@ -80,7 +90,7 @@ impl<M: Model> Threads<M> {
         match target.destination() {
             Destination::Point(point) => {
                 let slot = self.occupy(point, copies);
-                within_limit(self.counts.items()[slot] as usize)
+                within_limit(self.slots.items()[slot].count as usize)
             }
             Destination::Fork(index) => {
                 let fork = &M::CONTROL.forks[index];
@@ -135,20 +145,15 @@ impl<M: Model> Threads<M> {
 
     /// Each slot that has parts, with its point and their number.
     pub fn occupied(&self) -> impl Iterator<Item = (usize, u32, u32)> {
-        let slots = self
-            .points
-            .items()
-            .iter()
-            .zip(self.counts.items())
-            .enumerate();
-        let slots = slots.map(|(slot, (&point, &count))| (slot, point, count as u32));
+        let slots = self.slots.items().iter().enumerate();
+        let slots = slots.map(|(index, slot)| (index, slot.point, slot.count as u32));
         slots.filter(|&(.., count)| count > 0)
     }
 
     pub fn save(&self, words: &mut Vec<u64>) {
-        for (&point, &count) in self.points.items().iter().zip(self.counts.items()) {
-            let point = if count == 0.0 { 0 } else { point };
-            words.push(u64::from(point) << 32 | count as u64);
+        for slot in self.slots.items() {
+            let point = if slot.count == 0.0 { 0 } else { slot.point };
+            words.push(u64::from(point) << 32 | slot.count as u64);
         }
         words.extend(self.pending.iter().map(|&pending| u64::from(pending)));
         if M::CONTROL.grows {
@@ -157,15 +162,19 @@ impl<M: Model> Threads<M> {
     }
 
     pub fn load(&mut self, next: &mut impl FnMut() -> u64) {
-        let counts = self.counts.items_mut();
-        for (point, count) in self.points.items_mut().iter_mut().zip(counts) {
+        for slot in self.slots.items_mut() {
             let word = next();
-            (*point, *count) = ((word >> 32) as u32, f64::from(word as u32));
+            let (point, count) = ((word >> 32) as u32, f64::from(word as u32));
+            *slot = Slot {
+                point,
+                count,
+                ..EMPTY
+            };
         }
-        self.reads.items_mut().fill(STALE);
         self.pending.fill_with(|| next() as u32);
         if M::CONTROL.grows {
-            self.forest.load(self.counts.items(), next);
+            let counts = self.slots.items().iter().map(|slot| slot.count as u32);
+            self.forest.load(counts, next);
         }
     }
 }

@@ -158,7 +158,7 @@ impl<'a> Lanes<'a> {
         }
         for index in (0..count).rev() {
             let lane = self.flagged[index] as usize;
-            let state = self.stepper.states()[lane] as u32;
+            let state = self.stepper.states()[lane];
             let hit = flags[state as usize] & self.open[lane];
             if flags[state as usize] & FINAL != 0 && self.table.kind(state) == Kind::Fault {
                 return None;
@@ -187,7 +187,7 @@ impl<'a> Lanes<'a> {
             return self.stepper.start(0, 0, 0);
         }
         for lane in (0..self.stepper.live()).rev() {
-            let state = self.stepper.states()[lane] as u32;
+            let state = self.stepper.states()[lane];
             self.end(
                 lane,
                 self.open[lane] & closing,
@@ -241,8 +241,7 @@ impl<'a> Lanes<'a> {
         later
             .iter()
             .try_for_each(|entry| self.census.add_values(entry, tallies))?;
-        self.census
-            .count(self.stepper.states().iter().map(|&state| state as u32));
+        self.census.count(self.stepper.states().iter().copied());
         later
             .iter()
             .try_for_each(|entry| self.census.add_undecided(entry, tallies))?;
@@ -252,7 +251,7 @@ impl<'a> Lanes<'a> {
     /// Counts the runs at rest, and perhaps the live ones.
     fn count_runs(&mut self, with_live: bool) {
         let live = &self.stepper.states()[..self.stepper.live() * usize::from(with_live)];
-        let live = live.iter().map(|&state| state as u32);
+        let live = live.iter().copied();
         if self.census.takes_any_order() {
             return self
                 .census

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::alias::{AliasTable, pick};
 use crate::kernel::random::Stream;
 
-const TILE: usize = 32;
+const TILE: usize = 64;
 
 /// The streams of a group of lanes, laid out for vector instructions.
 #[derive(Clone)]
@@ -57,10 +57,10 @@ pub struct Stepper<'a> {
     table: &'a AliasTable,
     instructions: Instructions,
     streams: Vec<Streams>,
-    states: Vec<[u64; TILE]>,
+    states: Vec<[u32; TILE]>,
     live: usize,
     /// The states at rest. The spare one, for lanes with no run, follows them.
-    at_rest: Range<u64>,
+    at_rest: Range<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -77,7 +77,7 @@ impl<'a> Stepper<'a> {
             streams: Vec::new(),
             states: Vec::new(),
             live: 0,
-            at_rest: u64::from(first_at_rest)..(table.slots().len() as u64 >> table.bits) - 1,
+            at_rest: first_at_rest..(table.slots().len() >> table.bits) as u32 - 1,
         }
     }
 
@@ -98,7 +98,7 @@ impl<'a> Stepper<'a> {
 
     /// Those of the live lanes.
     #[inline]
-    pub fn states(&self) -> &[u64] {
+    pub fn states(&self) -> &[u32] {
         &self.states.as_flattened()[..self.live]
     }
 
@@ -157,20 +157,15 @@ impl<'a> Stepper<'a> {
         for (first, (streams, states)) in (0..self.live as u64).step_by(TILE).zip(tiles) {
             match work {
                 Work::Seed { seed, first_run } => streams.seed(seed, first_run + first),
-                Work::Walk { steps } if at_rest.is_empty() => {
-                    let (mut own_streams, mut own_states) = (streams.clone(), *states);
-                    for _ in 0..steps {
-                        step(table, &mut own_states, own_streams.draw());
-                    }
-                    (*streams, *states) = (own_streams, own_states);
-                }
                 Work::Walk { steps } => {
                     for _ in 0..steps {
-                        step(table, states, streams.draw());
-                        let resting = states
-                            .iter()
-                            .map(|state| u64::from(at_rest.contains(state)));
-                        rested += resting.sum::<u64>();
+                        step(table, states, &streams.draw());
+                        if !at_rest.is_empty() {
+                            let resting = states
+                                .iter()
+                                .map(|state| u32::from(at_rest.contains(state)));
+                            rested += u64::from(resting.sum::<u32>());
+                        }
                     }
                 }
             }
@@ -202,32 +197,31 @@ impl Streams {
 }
 
 #[inline(always)]
-fn step(table: &AliasTable, states: &mut [u64; TILE], draws: [u64; TILE]) {
-    let bits = table.bits;
-    let mut slots = [0; TILE];
+fn step(table: &AliasTable, states: &mut [u32; TILE], draws: &[u64; TILE]) {
+    let (slots, bits) = (table.slots(), table.bits);
+    let (mut places, mut found) = ([0; TILE], [0; TILE]);
     for lane in 0..TILE {
-        slots[lane] = states[lane] << bits | draws[lane] >> (64 - bits);
+        places[lane] = states[lane] << bits | (draws[lane] >> (64 - bits)) as u32;
     }
-    for slot in &mut slots {
-        // SAFETY: each of the table's states has `1 << bits` slots. The read is volatile so that it
-        // stays a plain load, as the processor's gather is slower.
-        *slot = unsafe { table.slots().as_ptr().add(*slot as usize).read_volatile() };
-    }
-    let mut ties = 0;
     for lane in 0..TILE {
-        let (target, is_tie) = pick(slots[lane], draws[lane] << bits);
-        slots[lane] = target;
-        ties |= u64::from(is_tie);
+        // SAFETY: each lane is in one of the table's states, which has `1 << bits` slots.
+        found[lane] = unsafe { *slots.get_unchecked(places[lane] as usize) };
     }
-    *states = if ties == 0 {
-        slots
-    } else {
-        step_exactly(table, *states, draws)
-    };
+    let mut has_tie = false;
+    for lane in 0..TILE {
+        let (target, is_tie) = pick(found[lane], draws[lane] << bits);
+        states[lane] = target as u32;
+        has_tie |= is_tie;
+    }
+    if has_tie {
+        step_exactly(table, &places, draws, states);
+    }
 }
 
 #[cold]
 #[inline(never)]
-fn step_exactly(table: &AliasTable, states: [u64; TILE], draws: [u64; TILE]) -> [u64; TILE] {
-    std::array::from_fn(|lane| table.next(states[lane] as u32, draws[lane]).into())
+fn step_exactly(table: &AliasTable, places: &[u32], draws: &[u64], states: &mut [u32]) {
+    for ((state, place), &draw) in states.iter_mut().zip(places).zip(draws) {
+        *state = table.next(place >> table.bits, draw);
+    }
 }
