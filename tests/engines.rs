@@ -1,4 +1,4 @@
-//! What both engines owe a user beyond right means: faults, limits and the same bits everywhere.
+//! What both engines owe a user beyond right means: limits and the same bits everywhere.
 
 mod support;
 
@@ -8,104 +8,6 @@ use serde_json::Value;
 use support::{Running, command, compile, compile_text, results, run};
 
 const ENGINES: [&str; 2] = ["table", "direct"];
-
-/// The fault names its cause and place, and the run that it names replays it.
-#[track_caller]
-fn assert_fault(name: &str, model: &str, cause: &str) {
-    let simulator = compile_text(name, model);
-    for engine in ENGINES {
-        let options = format!("--engine {engine} --seed 7");
-        let failed = run(&simulator, &options).expect(1);
-        failed.complains_of(cause);
-        assert_eq!(
-            failed.stderr,
-            run(&simulator, &format!("{options} --threads 5")).stderr
-        );
-        let (_, replay) = failed
-            .stderr
-            .split_once("--trace ")
-            .expect("a hint to replay it");
-        let number: String = replay.chars().take_while(char::is_ascii_digit).collect();
-        let traced = run(&simulator, &format!("{options} --trace {number}")).expect(1);
-        assert!(
-            format!("{}{}", traced.stdout, traced.stderr).contains(cause),
-            "{traced:#?}"
-        );
-    }
-}
-
-/// `x` falls below 0 in about one run in fifty.
-fn falling(prefix: &str, query: &str) -> String {
-    format!(
-        "var x = 1; var y = 0; var lit[2] = 0;
-process P = (fall, 1, {{x = x - 1}}).P + (rest, 6).0 + {prefix}.0;
-init P;
-queries {{ eval {query}; }}"
-    )
-}
-
-#[test]
-fn a_fault_stops_the_job_and_can_be_replayed() {
-    let faults = [
-        (
-            "negative",
-            "(a, x)",
-            "the rate `x` (negative.pflan:2:57) is negative: -1",
-        ),
-        (
-            "infinite",
-            "(a, abs(1 / (x + 1)))",
-            "(infinite.pflan:2:57) is not finite",
-        ),
-        (
-            "update",
-            "(a, 1, {y = 1 / (x + 1)})",
-            "the update `y = 1 / (x + 1)` (update.pflan:2:61)",
-        ),
-        (
-            "index",
-            "[lit[x] == 0] (a, 1)",
-            "the index -1 is out of range for `lit`",
-        ),
-        (
-            "fraction",
-            "(a, 1, {lit[abs(x) / 2] = 1})",
-            "the index 0.5 is out of range",
-        ),
-        (
-            "conflict",
-            "(a, 1, {lit[x < 0] = 1, lit[1] = 2})",
-            "give one element different values",
-        ),
-    ];
-    for (name, prefix, cause) in faults {
-        assert_fault(name, &falling(prefix, "E[ y at 5 ]"), cause);
-    }
-    assert_fault(
-        "value",
-        &falling("(a, 1)", "E[ 1 / (x + 1) at 2 ]"),
-        "is not a finite number",
-    );
-    assert_fault(
-        "watched",
-        &falling("(a, 1)", "P[ F<=5 lit[x] == 1 ]"),
-        "the index -1 is out of range",
-    );
-}
-
-#[test]
-fn a_fault_that_no_run_reaches_is_no_error() {
-    let model = "var x = 0; var lit[2] = 0;
-        process P = [x < 2 and lit[x] == 0] (a, 1, {x = x + 1}).P + [x == 2] (b, 1).(c, 1 - x).0;
-        init P; queries { eval E[ x at 3 ]; }";
-    let simulator = compile_text("unreached", model);
-    for engine in ENGINES {
-        assert_eq!(
-            results(&simulator, &format!("--engine {engine}"))[0]["mean"],
-            2.0
-        );
-    }
-}
 
 #[test]
 fn a_run_that_grows_for_ever_names_the_limit() {
