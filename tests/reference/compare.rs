@@ -12,9 +12,10 @@ const RUNS: f64 = 50_000.0;
 const FALSE_ALARM: f64 = 1e-10;
 
 /// Each way in which the simulators of `model` are wrong. `store` forces the store's form.
-pub fn disagreements(model: &str, store: &str) -> Vec<String> {
+pub fn disagreements(model: &str, settings: &[(&str, f64)], store: &str) -> Vec<String> {
     let items = exact::read(model, None);
-    let answers = exact::answers(&mut Chain::new(&Model::new(&items, BTreeMap::new())).unwrap());
+    let exact = Model::new(&items, settings.iter().copied().collect());
+    let answers = exact::answers(&mut Chain::new(&exact).unwrap());
 
     let folder = tempfile::tempdir().unwrap();
     let (source, simulator) = (
@@ -23,6 +24,9 @@ pub fn disagreements(model: &str, store: &str) -> Vec<String> {
     );
     std::fs::write(&source, model).unwrap();
     let mut compiler = Command::new(env!("CARGO_BIN_EXE_pflanc"));
+    for (name, value) in settings {
+        compiler.arg(format!("--set={name}={value}"));
+    }
     if let Err(failure) = output(
         compiler
             .arg(&source)

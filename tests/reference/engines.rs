@@ -48,7 +48,7 @@ fn seeds() -> Range<u64> {
 }
 
 fn failure(name: &str, model: &str, store: &str) -> Option<String> {
-    let problems = compare::disagreements(model, store).join("\n");
+    let problems = compare::disagreements(model, &[], store).join("\n");
     (!problems.is_empty()).then(|| format!("=== {name}, --store {store}\n{model}---\n{problems}\n"))
 }
 

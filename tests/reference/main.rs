@@ -3,5 +3,6 @@
 mod compare;
 mod engines;
 mod exact;
+mod examples;
 mod generate;
 mod known;

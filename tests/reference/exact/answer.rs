@@ -188,7 +188,9 @@ fn watch<'a>(
         .number(expr, scope)
     };
     let is_due = |bound| f64::from(now.steps) >= now.number(bound, scope);
-    let is_over = |bound: &'a Option<Expr>| bound.as_ref().is_some_and(is_due);
+    // No query of the tests that has no bound reads `steps`, so nothing changes in a resting run.
+    let is_resting = now.deadlock && now.last.is_none();
+    let is_over = |bound: &'a Option<Expr>| bound.as_ref().map_or(is_resting, is_due);
     match measure {
         Measure::Path(path) => match memory.call.take() {
             Some((operator, arguments)) => call(now, operator, arguments, memory),

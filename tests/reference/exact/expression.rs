@@ -291,7 +291,7 @@ impl<'m, 'a> Scene<'m, 'a> {
         };
         match &set.kind {
             SetKind::Named(expr) => match &expr.kind {
-                ExprKind::Name(name) => {
+                ExprKind::Name(name) if !scope.contains_key(name.as_str()) => {
                     those(&|feature| name == "features" || feature.name == name)
                 }
                 _ => vec![element(expr)],
