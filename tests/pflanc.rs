@@ -129,6 +129,44 @@ fn the_cache_is_bounded() {
 }
 
 #[test]
+fn a_misspelt_or_misplaced_command_is_explained() {
+    let folder = folder_with(COIN);
+    for (options, complaint) in [
+        ("chek model.pflan", "did you mean `check`?"),
+        ("model.pflan run", "unexpected `run`"),
+        ("model.pflan other.pflan -o sim", "unexpected `other.pflan`"),
+    ] {
+        let refused = finish(&mut pflanc(&folder, options)).expect(2);
+        refused.complains_of(complaint);
+    }
+}
+
+#[test]
+fn an_attribute_that_reads_an_attribute_is_told_why_not() {
+    for value in ["2 * cost(a)", "cost"] {
+        let model = format!("feature a {{ cost = 1 }}; feature b {{ mass = {value} }}; init 0;");
+        finish(&mut pflanc(&folder_with(&model), "check model.pflan"))
+            .expect(1)
+            .complains_of("the attribute `cost` has no values yet");
+    }
+}
+
+#[test]
+fn by_takes_an_array_or_all_features() {
+    let model = "feature lid, cup[2];
+        init each f in features { (install(f), 1).0 + (skip, 1).0 };
+        queries {
+            eval E[ steps at 3 ] by lid, cup[0], cup[1];
+            eval E[ steps at 3 ] by lid, cup;
+            eval E[ steps at 3 ] by features;
+        }";
+    let results = results(&compile_text("groups", model), "--runs 1000 --seed 1");
+    assert_eq!(results.len(), 3 * 8);
+    let (listed, sets) = results.split_at(8);
+    assert_eq!([listed, listed].concat(), sets);
+}
+
+#[test]
 fn queries_keep_the_order_given() {
     let folder = folder_with(COIN);
     fs::write(folder.path().join("two"), "eval E[ 2 at 0 ];").unwrap();

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use pflan_syntax::ast::{self, Declared, Item, Name};
 use pflan_syntax::diagnostic::Diagnostic;
 use pflan_syntax::source::Span;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::scope::{Mode, Place, Scope};
 use super::{Checked, Checker, Reported};
@@ -60,6 +60,8 @@ pub struct Declarations<'a> {
     /// Each feature array's first element and length.
     pub families: FxHashMap<&'a str, (FeatureId, u32)>,
     pub features_are_complete: bool,
+    /// Known from the start, although they become globals only once all their values are.
+    pub attribute_names: FxHashSet<&'a str>,
 }
 
 impl<'a> Declarations<'a> {
@@ -98,6 +100,10 @@ impl<'a> Checker<'a> {
         match item {
             Item::Const { name, value } => {
                 self.declare_global(name, Global::Const(Constant::Unread(value)));
+            }
+            Item::Features { attributes, .. } | Item::Attributes { attributes, .. } => {
+                let names = attributes.iter().map(|one| one.name.text.as_str());
+                self.declarations.attribute_names.extend(names);
             }
             Item::Param { name, .. } => self.declare_global(name, Global::Pending),
             Item::Var { declared, .. } => self.declare_global(&declared.name, Global::Pending),

@@ -46,6 +46,9 @@ impl<'a> Checker<'a> {
         if self.reported.contains(&(Some(span), true)) {
             return Reported;
         }
+        if self.declarations.attribute_names.contains(name) {
+            return self.unfinished_attribute(name, span);
+        }
         let features = || self.declarations.features.keys().map(String::as_str);
         let globals = self.declarations.globals.keys().copied();
         let known = globals
@@ -64,7 +67,20 @@ impl<'a> Checker<'a> {
         self.report(error)
     }
 
+    fn unfinished_attribute(&mut self, name: &str, span: Span) -> Reported {
+        let message = format!("the attribute `{name}` has no values yet at this point");
+        let help = "an attribute's value and a feature array's length cannot read an attribute: \
+                    give the number a name with `const`";
+        self.report(Diagnostic::error(span, message).help(help))
+    }
+
     pub(super) fn unknown_callee(&mut self, callee: &Name) -> Reported {
+        let name = callee.text.as_str();
+        if self.declarations.attribute_names.contains(name)
+            && self.declarations.global(name).is_none()
+        {
+            return self.unfinished_attribute(name, callee.span);
+        }
         let declarations = &self.declarations;
         let globals = declarations.globals.iter();
         let callable = globals

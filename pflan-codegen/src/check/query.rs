@@ -122,17 +122,7 @@ impl<'a> Checker<'a> {
     fn query(&mut self, query: &'a ast::Query, written: usize, point: &Point<'a>) -> Checked<()> {
         let scope = &point.scope;
         let monitor = self.measure(&query.measure, !query.by.is_empty(), scope);
-        let by = all(query.by.iter().map(|feature| self.grouping(feature, scope)))?;
-        if by.len() > MOST_BY_FEATURES {
-            let message = format!("`by` takes at most {MOST_BY_FEATURES} features");
-            return self.fail(Diagnostic::error(query.span, message));
-        }
-        if let Some(again) = (0..by.len()).find(|&index| by[..index].contains(&by[index])) {
-            return self.fail(Diagnostic::error(
-                query.by[again].span,
-                "this feature is named twice",
-            ));
-        }
+        let by = self.groupings(query, scope)?;
         let threshold = query.threshold.as_ref();
         let threshold =
             threshold.map(|(comparison, bound)| self.threshold(*comparison, bound, scope));
@@ -150,22 +140,50 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// A feature after `by`, and the test for its presence. A `let` of the same name is that test,
-    /// as for an abstract feature of QFLan, which is never installed itself.
+    /// The features after `by`, each with the test for its presence.
+    fn groupings(
+        &mut self,
+        query: &'a ast::Query,
+        scope: &Scope<'a>,
+    ) -> Checked<Vec<(FeatureId, ExprId)>> {
+        let named = all(query.by.iter().map(|written| self.grouping(written, scope)))?;
+        let mut by = Vec::new();
+        for (features, written) in named.into_iter().zip(&query.by) {
+            if by.len() + features.len() > MOST_BY_FEATURES {
+                let message = format!("`by` takes at most {MOST_BY_FEATURES} features");
+                return self.fail(Diagnostic::error(query.span, message));
+            }
+            if features.iter().any(|feature| by.contains(feature)) {
+                return self.fail(Diagnostic::error(
+                    written.span,
+                    "this feature is named twice",
+                ));
+            }
+            by.extend(features);
+        }
+        Ok(by)
+    }
+
+    /// One feature, an array of them, or `features`. A `let` with a feature's name is the test for
+    /// it, as for an abstract feature of QFLan, which is never installed itself.
     fn grouping(
         &mut self,
         written: &'a ast::Expr,
         scope: &Scope<'a>,
-    ) -> Checked<(FeatureId, ExprId)> {
+    ) -> Checked<Vec<(FeatureId, ExprId)>> {
         if let ast::ExprKind::Name(name) = &written.kind
             && let Some(Global::Let(_)) = self.declarations.global(name)
             && let Some(&feature) = self.declarations.features.get(name)
             && self.closedness.look_up(scope, name).is_none()
         {
-            return Ok((feature, self.proposition(written, scope, QUERY)?));
+            return Ok(vec![(feature, self.proposition(written, scope, QUERY)?)]);
         }
-        let feature = self.feature(written, scope)?;
-        Ok((feature, self.model.exprs.leaf(Op::Installed(feature))))
+        let elements = self.named_set(written, scope)?;
+        self.spend(elements.len(), written.span)?;
+        all(elements.into_iter().map(|element| {
+            let feature = self.as_feature(element, written.span)?;
+            Ok((feature, self.model.exprs.leaf(Op::Installed(feature))))
+        }))
     }
 
     fn threshold(

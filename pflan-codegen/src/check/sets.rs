@@ -77,7 +77,11 @@ impl<'a> Checker<'a> {
         Ok(elements)
     }
 
-    fn named_set(&mut self, written: &'a ast::Expr, scope: &Scope<'a>) -> Checked<Vec<Value>> {
+    pub(super) fn named_set(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+    ) -> Checked<Vec<Value>> {
         if let ExprKind::Name(name) | ExprKind::Text(name) | ExprKind::Hyphenated { name, .. } =
             &written.kind
         {

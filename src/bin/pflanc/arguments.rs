@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use clap::error::{ContextKind, ErrorKind};
 use clap::{
-    Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum, value_parser,
+    Arg, ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand,
+    ValueEnum, value_parser,
 };
 use pflan_runtime::cli::{self, Assignment};
+use pflan_syntax::diagnostic::closest;
 use pflan_syntax::load;
 
 const EXAMPLES: &str = "\
@@ -47,6 +50,11 @@ pub struct Arguments {
 }
 
 impl Arguments {
+    /// Reads the command line, or ends the program with its help or an error.
+    pub fn read() -> Self {
+        Self::try_parse().unwrap_or_else(|error| clarified(error).exit())
+    }
+
     pub fn into_command(self) -> Command {
         self.command.unwrap_or_else(|| {
             Command::Compile(Compile {
@@ -59,6 +67,24 @@ impl Arguments {
             })
         })
     }
+}
+
+/// clap takes a misspelt command for the model, and then the model for a command out of place.
+fn clarified(error: clap::Error) -> clap::Error {
+    let (ErrorKind::ArgumentConflict, Some(second)) =
+        (error.kind(), error.get(ContextKind::InvalidSubcommand))
+    else {
+        return error;
+    };
+    let mut pflanc = Arguments::command();
+    let first = std::env::args_os().nth(1).unwrap_or_default();
+    let first = first.to_string_lossy();
+    let commands = pflanc.get_subcommands().map(clap::Command::get_name);
+    let message = match closest(&first, commands) {
+        Some(meant) => format!("there is no command `{first}`; did you mean `{meant}`?"),
+        None => format!("unexpected `{second}`: give a command first, if any, and then one model"),
+    };
+    pflanc.error(ErrorKind::InvalidSubcommand, message)
 }
 
 #[derive(Subcommand)]

@@ -12,7 +12,7 @@ mod rustc;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 use pflan_runtime::{atomic_file, cli};
 
 use crate::arguments::{Arguments, Command, Compile, Run};
@@ -23,7 +23,7 @@ use crate::payload::Payload;
 fn main() -> ExitCode {
     let outcome = match payload::is_simulator() {
         true => simulate(),
-        false => pflan_codegen::with_deep_stack(|| compiler(Arguments::parse())),
+        false => pflan_codegen::with_deep_stack(|| compiler(Arguments::read())),
     };
     outcome.unwrap_or_else(Failure::report)
 }
