@@ -234,6 +234,27 @@ fn values_of_very_different_sizes_get_their_own_panels() {
 }
 
 #[test]
+fn a_curve_shows_from_under_an_equal_one() {
+    let wide_lines = |slopes: [f64; 2]| {
+        let mut study = MadeUp::new();
+        for (query, slope) in ["E[ x ]", "E[ y ]"].into_iter().zip(slopes) {
+            for n in [0.0, 1.0] {
+                let value = move |_| Outcome::Value(slope * n);
+                study = study.ask(at(n, question(query, Unbounded)), value);
+            }
+        }
+        let picture = with_report(&study, Settings::new().runs(10), |report| {
+            svg(report).unwrap()
+        });
+        let lines = picture.lines().filter(|line| line.starts_with("<polyline"));
+        lines
+            .filter(|line| line.contains("stroke-width=\"6\""))
+            .count()
+    };
+    assert_eq!([[1.0, 1.001], [1.0, 1.5]].map(wide_lines), [1, 0]);
+}
+
+#[test]
 fn flat_and_extreme_curves_can_be_drawn() {
     for (base, slope) in [
         (0.0, 0.0),

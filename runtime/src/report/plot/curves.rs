@@ -13,6 +13,8 @@ pub(super) const HEIGHT: u32 = 340;
 const LONGEST_LABEL: usize = 44;
 /// With more points than this, dots would hide the band.
 const MOST_DOTS: usize = 50;
+/// Curves that stay within this share of the panel's height look like one.
+const NEAR: f64 = 0.01;
 
 pub(super) fn draw(curves: &[&Curve], area: &Area) -> Drawn {
     let Labels { title, each } = Labels::of_curves(curves);
@@ -59,7 +61,10 @@ pub(super) fn draw(curves: &[&Curve], area: &Area) -> Drawn {
         .y_label_formatter(&|&y| tick(y, &up))
         .draw()?;
 
-    for (curve, colour) in curves.iter().zip(PALETTE) {
+    for (index, (curve, colour)) in curves.iter().zip(PALETTE).enumerate() {
+        // A curve that later ones would hide is drawn wider, and shows on both sides of them.
+        let covers = |later: &&&Curve| coincide(curve, later, NEAR * (up.end - up.start));
+        let width = 2 + 4 * curves[index + 1..].iter().filter(covers).count().min(3) as u32;
         let intervals = stretches(
             curve
                 .points
@@ -83,11 +88,20 @@ pub(super) fn draw(curves: &[&Curve], area: &Area) -> Drawn {
                 0
             };
             chart.draw_series(
-                LineSeries::new(line, colour.filled().stroke_width(2)).point_size(dot),
+                LineSeries::new(line, colour.filled().stroke_width(width)).point_size(dot),
             )?;
         }
     }
     draw_legend(&labels, &legend)
+}
+
+fn coincide(one: &Curve, other: &Curve, within: f64) -> bool {
+    let mut pairs = one.points.iter().zip(&other.points);
+    one.points.len() == other.points.len()
+        && pairs.all(|((x, one), (other_x, other))| {
+            let means = one.mean().zip(other.mean());
+            x == other_x && means.is_some_and(|(one, other)| (one - other).abs() <= within)
+        })
 }
 
 fn draw_legend(labels: &[String], area: &Area) -> Drawn {
