@@ -341,6 +341,19 @@ fn traces_are_the_runs_that_the_job_counts() {
 }
 
 #[test]
+fn a_trace_never_names_the_wrong_arguments() {
+    let model = "process User(u) = (enter[u], 1).(leave, 1).0; init User(0) ; User(1);";
+    let trace = run(&compile_text("users", model), "--trace --format json")
+        .expect(0)
+        .json();
+    let events = trace["events"].as_array().unwrap().iter();
+    let processes: Vec<_> = events
+        .filter_map(|event| event["process"].as_str())
+        .collect();
+    assert_eq!(processes, ["User(0)", "User(..)", "User(1)", "User(..)"]);
+}
+
+#[test]
 fn a_model_without_queries_can_only_be_traced() {
     let stuck = compile_text(
         "stuck",

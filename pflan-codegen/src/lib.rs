@@ -16,6 +16,7 @@ mod lower;
 mod manifest;
 mod model;
 mod monitor;
+mod point_names;
 mod store;
 mod words;
 

@@ -11,6 +11,7 @@ use crate::layout::Observations;
 use crate::lower::{Condition, Lowered, Reason, Transition};
 use crate::model::{Branch, Monitor, Operator, Query, Reading};
 use crate::monitor::{Clock, Ranges, steering_arguments};
+use crate::point_names::point_names;
 use crate::words;
 
 pub fn describe(lowered: &mut Lowered, observations: &Observations, sources: &Sources) -> Manifest {
@@ -44,7 +45,6 @@ pub fn describe(lowered: &mut Lowered, observations: &Observations, sources: &So
         ))
     });
     let variables = model.variables.iter().take(model.declared_variables());
-    let points = lowered.automata.points.values().map(|point| point.process);
     let clocks = observations
         .groups
         .iter()
@@ -74,9 +74,7 @@ pub fn describe(lowered: &mut Lowered, observations: &Observations, sources: &So
             .iter()
             .map(|(id, _)| model.action_name(id))
             .collect(),
-        points: points
-            .map(|id| id.map_or("init", |id| &model.processes[id].name).to_owned())
-            .collect(),
+        points: point_names(model, &lowered.automata),
         prefixes,
         sites: (model.sites.iter())
             .map(|(_, site)| manifest::Site {
