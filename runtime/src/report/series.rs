@@ -7,6 +7,8 @@ use crate::results::{Coordinate, Estimate};
 
 /// The most groups of one `by` query that a table or a plot shows.
 const MOST_GROUPS: usize = 32;
+/// A group of more features than this is named by those that it has.
+const MOST_SPELT_OUT: usize = 3;
 
 pub(super) struct Layout<'a> {
     pub curves: Vec<Curve<'a>>,
@@ -133,12 +135,19 @@ pub(super) fn place(estimate: &Estimate, without: Option<usize>) -> String {
         .iter()
         .enumerate()
         .filter(|&(index, _)| Some(index) != without);
-    let words = kept.map(|(_, (name, value))| match value {
-        Coordinate::Number(number) => format!("{name} = {}", digits::plain(*number)),
-        Coordinate::Feature(feature) => format!("{name} = {feature}"),
-        Coordinate::Installed(true) => name.clone(),
-        Coordinate::Installed(false) => format!("no {name}"),
+    let features = estimate.at().iter().filter_map(|(_, value)| match value {
+        Coordinate::Installed(installed) => Some(*installed),
+        _ => None,
     });
+    let is_long = features.clone().count() > MOST_SPELT_OUT;
+    let words = kept.filter_map(|(_, (name, value))| match value {
+        Coordinate::Number(number) => Some(format!("{name} = {}", digits::plain(*number))),
+        Coordinate::Feature(feature) => Some(format!("{name} = {feature}")),
+        Coordinate::Installed(true) => Some(name.clone()),
+        Coordinate::Installed(false) => (!is_long).then(|| format!("no {name}")),
+    });
+    let is_bare = is_long && !features.clone().any(|installed| installed);
+    let words = words.chain(is_bare.then(|| "none installed".to_owned()));
     printable(&words.collect::<Vec<_>>().join(", "))
 }
 

@@ -154,6 +154,22 @@ fn a_table_shows_the_highest_groups_and_counts_the_rest() {
 }
 
 #[test]
+fn a_group_of_many_features_is_named_by_those_that_it_has() {
+    let by = ["lid", "cup", "tea", "milk"].map(str::to_owned).into();
+    let study = MadeUp::new().ask(
+        Question {
+            by,
+            ..question("E[ x ]", Unbounded)
+        },
+        |draw| Outcome::Grouped(draw.run % 2 * 0b0110, 1.0),
+    );
+    let texts = plotted(&study, Settings::new().runs(10));
+    for label in ["cup, tea", "none installed"] {
+        assert!(texts.iter().any(|text| text == label), "{texts:?}");
+    }
+}
+
+#[test]
 fn json_has_the_documented_fields() {
     let text = written(&parametric(), Settings::new().runs(100), Format::Json);
     assert!(text.starts_with(
