@@ -1,19 +1,41 @@
 //! Turns the bytes of a file, as editors save them, into plain text.
 
+use unicode_normalization::UnicodeNormalization;
+
+const NO_BREAK_SPACES: [char; 3] = ['\u{a0}', '\u{2007}', '\u{202f}'];
+
 /// Windows-1252 from 0x80 to 0x9F, where it differs from Latin-1.
 const WINDOWS_1252: [char; 32] = [
     '€', '\u{81}', '‚', 'ƒ', '„', '…', '†', '‡', 'ˆ', '‰', 'Š', '‹', 'Œ', '\u{8d}', 'Ž', '\u{8f}',
     '\u{90}', '‘', '’', '“', '”', '•', '–', '—', '˜', '™', 'š', '›', 'œ', '\u{9d}', 'ž', 'Ÿ',
 ];
 
+#[derive(Debug, PartialEq)]
+pub(crate) enum NoText {
+    BrokenUtf16,
+    ZeroByte { line: usize },
+}
+
 /// The text in `bytes`, with `\n` for every line break and ordinary spaces for no-break ones.
-/// `None` if they hold no text.
-pub(crate) fn decode(bytes: &[u8]) -> Option<String> {
-    let text = match utf16_byte_order(bytes) {
-        Some(unit) => from_utf16(bytes, unit)?,
+pub(crate) fn decode(bytes: &[u8]) -> Result<String, NoText> {
+    let text = tidy(&match utf16_byte_order(bytes) {
+        Some(unit) => from_utf16(bytes, unit).ok_or(NoText::BrokenUtf16)?,
         None => from_utf8_or_windows_1252(bytes),
-    };
-    (!text.contains('\0')).then(|| tidy(&text))
+    });
+    match text.split_once('\0') {
+        Some((before, _)) => Err(NoText::ZeroByte {
+            line: before.split('\n').count(),
+        }),
+        None => Ok(text),
+    }
+}
+
+/// The one form in which names are compared: accents are composed, and spaces are ordinary.
+pub(crate) fn normal_name(name: &str) -> String {
+    if name.is_ascii() {
+        return name.to_owned();
+    }
+    name.replace(NO_BREAK_SPACES, " ").nfc().collect()
 }
 
 type Unit = fn([u8; 2]) -> u16;
@@ -65,7 +87,7 @@ fn tidy(text: &str) -> String {
                 characters.next_if_eq(&'\n');
                 tidy.push('\n');
             }
-            '\u{a0}' | '\u{2007}' | '\u{202f}' => tidy.push(' '),
+            _ if NO_BREAK_SPACES.contains(&character) => tidy.push(' '),
             // A byte-order mark, also where files were joined, and a space of no width.
             '\u{feff}' | '\u{200b}' => {}
             _ => tidy.push(character),
@@ -76,7 +98,7 @@ fn tidy(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::decode;
+    use super::{NoText, decode};
 
     const TEXT: &str = "feature thé; // 5 €\ninit 0;\n";
 
@@ -86,7 +108,7 @@ mod tests {
             let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
             let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
             for bytes in [little, big, text.into_bytes()] {
-                assert_eq!(decode(&bytes).as_deref(), Some(TEXT));
+                assert_eq!(decode(&bytes).as_deref(), Ok(TEXT));
             }
         }
     }
@@ -95,20 +117,23 @@ mod tests {
     fn windows_1252_may_stand_beside_utf8() {
         let pure = b"feature th\xe9; // 5 \x80\ninit 0;\n";
         let mixed = b"feature th\xc3\xa9; // 5 \x80\ninit 0;\n";
-        assert_eq!(decode(pure).as_deref(), Some(TEXT));
-        assert_eq!(decode(mixed).as_deref(), Some(TEXT));
+        assert_eq!(decode(pure).as_deref(), Ok(TEXT));
+        assert_eq!(decode(mixed).as_deref(), Ok(TEXT));
     }
 
     #[test]
     fn line_breaks_and_spaces_become_plain() {
         let text = decode("a\r\nb\rc\u{a0}d\n\u{1a}".as_bytes());
-        assert_eq!(text.as_deref(), Some("a\nb\nc d\n"));
+        assert_eq!(text.as_deref(), Ok("a\nb\nc d\n"));
     }
 
     #[test]
     fn binary_data_is_no_text() {
-        assert_eq!(decode(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0"), None);
-        assert_eq!(decode(b"\xff\xfea\0b"), None);
-        assert_eq!(decode(b"").as_deref(), Some(""));
+        let program = b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0";
+        assert_eq!(decode(program), Err(NoText::ZeroByte { line: 1 }));
+        let padded = b"feature tea;\r\ninit 0;\0\r\n";
+        assert_eq!(decode(padded), Err(NoText::ZeroByte { line: 2 }));
+        assert_eq!(decode(b"\xff\xfea\0b"), Err(NoText::BrokenUtf16));
+        assert_eq!(decode(b"").as_deref(), Ok(""));
     }
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::decode::decode;
+use crate::decode::{NoText, decode};
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Sources, Span};
 
@@ -83,8 +83,13 @@ impl<'a> Library<'a> {
             let limit = MAX_FILE_BYTES >> 20;
             return Err(refuse(&format!("it is over the limit of {limit} MiB")));
         }
-        let text = decode(&bytes).ok_or_else(|| {
-            refuse("it is not a text file").help("save it as plain text, in UTF-8 or UTF-16")
+        let text = decode(&bytes).map_err(|flaw| {
+            let sign = match flaw {
+                NoText::BrokenUtf16 => "its UTF-16 is broken".to_owned(),
+                NoText::ZeroByte { line } => format!("line {line} holds a zero byte"),
+            };
+            refuse(&format!("it is not a text file, as {sign}"))
+                .help("save it as plain text, in UTF-8 or UTF-16")
         })?;
         let document = self.add(&name, &text, path.parent().unwrap_or(Path::new("")));
         self.opened.insert(identity, document.clone());

@@ -1,8 +1,7 @@
 //! Makes pieces of syntax tree.
 
-use unicode_normalization::UnicodeNormalization;
-
 use crate::ast::{BinaryOp, Expr, ExprKind, Name};
+use crate::decode::normal_name;
 use crate::parse::is_plain_name;
 use crate::source::Span;
 
@@ -20,13 +19,8 @@ const RELIED_ON: [&str; 7] = [
     "under",
 ];
 
-/// The name in Unicode's composed form, in which PFLan compares names.
 pub fn name(text: &str, span: Span) -> Name {
-    let text = if text.is_ascii() {
-        text.to_owned()
-    } else {
-        text.nfc().collect()
-    };
+    let text = normal_name(text);
     Name { text, span }
 }
 

@@ -33,6 +33,12 @@ fn too_deep(span: Span, what: &str, limit: usize) -> Diagnostic {
     Diagnostic::error(span, message)
 }
 
+/// What `symbol` stands for, if it is among the `aliases`.
+fn alias(symbol: char, aliases: &[(char, &'static str)]) -> Option<&'static str> {
+    let found = aliases.iter().find(|(known, _)| *known == symbol);
+    found.map(|(_, meaning)| *meaning)
+}
+
 /// The length of the longest start of `text` whose characters all pass `test`.
 fn run_of(text: &str, test: impl Fn(char) -> bool) -> usize {
     text.find(|next| !test(next)).unwrap_or(text.len())

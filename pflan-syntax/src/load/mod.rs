@@ -13,7 +13,7 @@ pub use crate::files::{Files, MAX_FILE_BYTES};
 use crate::import::qflan::Wanted;
 use crate::import::{dimacs, featureide, qflan, uvl};
 use crate::parse;
-use crate::source::{FileId, Sources};
+use crate::source::{FileId, Sources, Span};
 
 #[derive(Clone, Debug)]
 pub enum Input {
@@ -129,7 +129,12 @@ impl Loader<'_> {
     fn queries(&mut self, inputs: &[Input]) -> Vec<Queries> {
         let read = |input| {
             let Document { file, text, .. } = self.open(input)?;
-            Some(parse::queries(file, &text, self.diagnostics))
+            let queries = parse::queries(file, &text, self.diagnostics);
+            if text.trim().is_empty() {
+                let warning = Diagnostic::warning(Span::new(file, 0..0), "there is no query here");
+                self.diagnostics.push(warning);
+            }
+            Some(queries)
         };
         let mut given: Vec<_> = inputs.iter().filter_map(read).collect();
         queries::keep_operators_apart(&mut given);

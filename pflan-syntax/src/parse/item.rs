@@ -195,8 +195,11 @@ impl Parser<'_> {
         if !self.at(Kind::Quoted) {
             return Err(self.unexpected_with("a path in quotes", "write `import \"line.uvl\";`"));
         }
+        // Unlike a name, a path keeps its accents as written: the file system may tell them apart.
+        let text = self.peek(0).text.to_string();
+        let span = self.take_name().span;
         Ok(Item::Import {
-            path: self.take_name(),
+            path: Name { text, span },
         })
     }
 

@@ -46,8 +46,8 @@ pub fn observation(text: &str, span: Span) -> Result<Expr, Diagnostic> {
     Ok(expr)
 }
 
-/// Whether `text` needs no quotes wherever a name may stand.
+/// Whether `text` is one word that is not reserved, and so needs no quotes.
 pub fn is_plain_name(text: &str) -> bool {
     let first = &lexer::tokens(text)[0];
-    first.is_name() && first.range() == (0..text.len()) && first.text == text && text != "do"
+    first.is_name() && first.range() == (0..text.len()) && first.text == text
 }

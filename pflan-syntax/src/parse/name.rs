@@ -3,6 +3,7 @@
 use super::cursor::{Parsed, Parser};
 use super::lexer::{Bracket, Kind};
 use crate::ast::{Expr, ExprKind, Name};
+use crate::decode::normal_name;
 
 impl Parser<'_> {
     /// The next token as a name, whatever it is.
@@ -12,10 +13,9 @@ impl Parser<'_> {
 
     fn name_up_to(&mut self, end: usize) -> Name {
         let first = std::mem::replace(&mut self.position, end);
+        let words = (first..end).map(|position| &*self.token(position).text);
         Name {
-            text: (first..end)
-                .map(|position| &*self.token(position).text)
-                .collect(),
+            text: normal_name(&String::from_iter(words)),
             span: self.span_since(first),
         }
     }

@@ -36,9 +36,9 @@ impl<'a> Printer<'a> {
             }
             ExprKind::Call { callee, arguments } => match (&*callee.text, &arguments[..]) {
                 (name, [feature]) if self.takes_feature(name) => {
-                    self.label(name) + self.feature(feature).parens()
+                    self.callee(name) + self.feature(feature).parens()
                 }
-                (name, _) => self.label(name) + self.arguments(arguments),
+                (name, _) => self.callee(name) + self.arguments(arguments),
             },
             ExprKind::Next {
                 operator,
@@ -119,6 +119,14 @@ impl<'a> Printer<'a> {
             SetKind::Range(first, end) => {
                 self.operand(first, Level::Sum) + ".." + self.operand(end, Level::Sum)
             }
+        }
+    }
+
+    /// Without quotes, `do(` always asks for the last action.
+    fn callee(&self, name: &'a str) -> Doc<'a> {
+        match name {
+            "do" => self.quoted(name),
+            _ => self.label(name),
         }
     }
 

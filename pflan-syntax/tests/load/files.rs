@@ -1,9 +1,8 @@
-//! Imports, the choice of queries, and files as people save them.
+//! Imports, and the choice of queries.
 
 use insta::assert_snapshot;
 use pflan_syntax::load::MAX_FILE_BYTES;
 
-use crate::mutation::samples;
 use crate::{Loaded, folder, load_files, products};
 
 #[test]
@@ -68,29 +67,5 @@ fn query_files_may_each_have_an_operator_of_one_name() {
         "E[ A() ]",
     ] {
         assert!(printed.contains(line), "{printed}");
-    }
-}
-
-#[test]
-fn every_format_reads_alike_however_it_is_saved() {
-    for (name, text) in samples() {
-        let clean = load_files(&[(name, &text)]).printed();
-        let windows = format!("\u{feff}{}", text.trim_end().replace('\n', "\r\n"));
-        let saved = [
-            windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-            windows.into_bytes(),
-            text.replace('\n', "\r").into_bytes(),
-            text.replace(' ', "\u{a0}").into_bytes(),
-            text.bytes()
-                .map(|byte| if byte == b' ' { 0xa0 } else { byte })
-                .collect(),
-        ];
-        for bytes in saved {
-            assert_eq!(
-                load_files(&[(&name.to_uppercase(), bytes)]).printed(),
-                clean
-            );
-        }
     }
 }

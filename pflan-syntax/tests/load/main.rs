@@ -6,6 +6,8 @@ mod mutation;
 mod print;
 mod products;
 mod qflan;
+mod samples;
+mod saved;
 
 use std::collections::HashMap;
 use std::io;
@@ -50,7 +52,7 @@ struct Loaded {
 }
 
 impl Loaded {
-    fn new(model: &Path, queries: &[&str], needs_queries: bool, mut folder: Folder) -> Self {
+    fn new(model: &Path, queries: &[&str], needs_queries: bool, folder: Folder) -> Self {
         let text = |text: &&str| Input::Text {
             name: "-e".into(),
             text: text.to_string(),
@@ -61,8 +63,12 @@ impl Loaded {
             queries: queries.iter().map(text).collect(),
             needs_queries,
         };
+        Loaded::of(&request, folder)
+    }
+
+    fn of(request: &Request, mut folder: Folder) -> Self {
         let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
-        let program = load(&request, &mut folder, &mut sources, &mut diagnostics);
+        let program = load(request, &mut folder, &mut sources, &mut diagnostics);
         Loaded {
             program,
             diagnostics,

@@ -60,6 +60,13 @@ fn tidy_text_is_printed_as_it_is() {
 }
 
 #[test]
+fn anything_may_be_called_do() {
+    let text = "feature do { do = 1 };\n\nvar do[2] = 0;\n\n\
+                process User(do) = (do, \"do\"(\"do\") + do[0]).User(do);\n";
+    assert_eq!(load_files(&[("do.pflan", text)]).printed(), text);
+}
+
+#[test]
 fn every_model_at_hand_prints_the_same_when_read_back() {
     let folders = ["cases", "qflan/models", "lines"]
         .into_iter()

@@ -232,7 +232,7 @@ fn plain_names() {
         assert!(parse::is_plain_name(name), "{name}");
     }
     for name in [
-        "", "or", "do", "a b", " a", "a-b", "2a", "a//", "e\u{301}", "D′", "\"a\"",
+        "", "or", "a b", " a", "a-b", "2a", "a//", "e\u{301}", "D′", "\"a\"",
     ] {
         assert!(!parse::is_plain_name(name), "{name}");
     }

@@ -3,7 +3,7 @@
 use crate::ast::Name;
 use crate::diagnostic::Diagnostic;
 use crate::import::{
-    MAX_TOKENS, Parsed, build, comment_length, number_length, run_of, within_limit,
+    MAX_TOKENS, Parsed, alias, build, comment_length, number_length, run_of, within_limit,
 };
 use crate::source::Span;
 
@@ -11,6 +11,21 @@ use crate::source::Span;
 const SYMBOLS: [&str; 26] = [
     "->", "<=", ">=", "==", "!=", "<", ">", "=", "!", "+", "-", "*", "/", "^", "?", ",", ".", ":",
     ";", "|", "(", ")", "{", "}", "[", "]",
+];
+
+/// The paper's symbols, and what each stands for. `∧` and `∨` are left out: QFLan's `or` binds
+/// tighter than its `and`, which no reader of those signs would expect.
+const ALIASES: [(char, &str); 10] = [
+    ('¬', "!"),
+    ('→', "->"),
+    ('▷', "requires"),
+    ('∥', "|"),
+    ('∅', "nil"),
+    ('⊤', "true"),
+    ('⊥', "false"),
+    ('≤', "<="),
+    ('≥', ">="),
+    ('≠', "!="),
 ];
 
 /// QFLan reserves more, but only these would be ambiguous as names.
@@ -56,10 +71,14 @@ impl<'a> Tokens<'a> {
                 at += gap;
                 continue;
             }
-            let (kind, length) = token(rest, first, here)?;
+            let alias = alias(first, &ALIASES);
+            let (kind, length) = match alias {
+                Some(_) => (Kind::Symbol, first.len_utf8()),
+                None => token(rest, first, here)?,
+            };
             tokens.push(Token {
                 kind,
-                text: &rest[..length],
+                text: alias.unwrap_or(&rest[..length]),
                 span: place(at, at + length),
                 after_gap: at > last_end,
             });

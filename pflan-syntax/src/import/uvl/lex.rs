@@ -2,7 +2,8 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::import::{
-    MAX_NESTING, MAX_TOKENS, Parsed, comment_length, number_length, run_of, too_deep, within_limit,
+    MAX_NESTING, MAX_TOKENS, Parsed, alias, comment_length, number_length, run_of, too_deep,
+    within_limit,
 };
 use crate::source::{FileId, Span};
 
@@ -10,6 +11,15 @@ use crate::source::{FileId, Span};
 const SYMBOLS: [&str; 24] = [
     "<=>", "=>", "==", "!=", "<=", ">=", "..", "!", "&", "|", "<", ">", "+", "-", "*", "/", ".",
     ",", "(", ")", "[", "]", "{", "}",
+];
+
+/// The symbols of logic, and what each stands for.
+const ALIASES: [(char, &str); 5] = [
+    ('¬', "!"),
+    ('∧', "&"),
+    ('∨', "|"),
+    ('→', "=>"),
+    ('↔', "<=>"),
 ];
 
 const TAB_WIDTH: usize = 8;
@@ -86,7 +96,7 @@ fn row<'a>(file: FileId, text: &'a str, at: &mut usize, earlier_tokens: usize) -
             ")" | "]" | "}" => drop(open.pop()),
             _ => {}
         }
-        *at += token.text.len();
+        *at = token.span.end as usize;
         tokens.push(token);
         within_limit(earlier_tokens + tokens.len(), MAX_TOKENS, "tokens", here)?;
     }
@@ -100,6 +110,10 @@ fn row<'a>(file: FileId, text: &'a str, at: &mut usize, earlier_tokens: usize) -
 }
 
 fn token(rest: &str, first: char, here: Span) -> Parsed<Token<'_>> {
+    if let Some(text) = alias(first, &ALIASES) {
+        let (kind, span) = (Kind::Symbol, here);
+        return Ok(Token { kind, text, span });
+    }
     let in_word = |next: char| unicode_ident::is_xid_continue(next) || "#§%?\\';".contains(next);
     let (kind, length) = if first == '"' || first == '\'' {
         let inside = run_of(&rest[1..], |next| next != first && next != '\n');

@@ -128,9 +128,12 @@ impl Reader<'_, '_> {
             target.within("")
         };
         cursor.end()?;
-        let file = format!("{}.uvl", target.parts.join("/"));
-        let path = scope.document.neighbour(&file);
-        let document = self.library.open(&path, Some(target.span))?;
+        let mut open = |extension| {
+            let file = format!("{}.{extension}", target.parts.join("/"));
+            let path = scope.document.neighbour(&file);
+            self.library.open(&path, Some(target.span))
+        };
+        let document = open("uvl").or_else(|error| open("UVL").map_err(|_| error))?;
         self.library
             .check_import(&self.chain, document.file, target.span)?;
         let import = Import {
