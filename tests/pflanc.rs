@@ -5,6 +5,7 @@ mod support;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, UNIX_EPOCH};
 
 use support::{Finished, Running, command, compile_text, results, run};
 use tempfile::TempDir;
@@ -57,6 +58,18 @@ fn a_simulator_that_lost_its_model_says_so() {
     run(&simulator, "")
         .expect(1)
         .complains_of("has lost its model");
+}
+
+#[test]
+fn a_stripped_simulator_says_so() {
+    let simulator = compile_text("stripped", COIN);
+    let Ok(status) = Command::new("strip").arg(&simulator).status() else {
+        return eprintln!("skipped: there is no `strip`");
+    };
+    assert!(status.success());
+    run(&simulator, "")
+        .expect(1)
+        .complains_of("`strip` removes the model");
 }
 
 #[test]
@@ -164,6 +177,67 @@ fn by_takes_an_array_or_all_features() {
     assert_eq!(results.len(), 3 * 8);
     let (listed, sets) = results.split_at(8);
     assert_eq!([listed, listed].concat(), sets);
+}
+
+#[test]
+fn the_cache_drops_its_oldest_entries_when_it_holds_too_many_bytes() {
+    let folder = folder_with(COIN);
+    let cache = folder.path().join("cache");
+    fs::create_dir(&cache).unwrap();
+    let entries = [0, 1, 2].map(|second| {
+        let path = cache.join(format!("{second}.pflanlib"));
+        let sparse = fs::File::create(&path).unwrap();
+        sparse.set_len(100 << 20).unwrap();
+        let last_use = UNIX_EPOCH + Duration::from_secs(second);
+        sparse.set_modified(last_use).unwrap();
+        path
+    });
+    finish(&mut pflanc(&folder, "run model.pflan")).expect(0);
+    assert_eq!(entries.map(|path| path.exists()), [false, true, true]);
+}
+
+#[test]
+fn odd_paths_and_an_unusable_cache_do_no_harm() {
+    let folder = folder_with("");
+    let odd = folder.path().join("my files = (é, 2)");
+    fs::create_dir(&odd).unwrap();
+    fs::write(odd.join("A COIN.PFLAN"), COIN).unwrap();
+    let mut job = pflanc(&folder, "run --format json");
+    job.arg(odd.join("A COIN.PFLAN"))
+        .env("TMPDIR", &odd)
+        .env("PFLAN_CACHE", "model.pflan/cache");
+    assert_eq!(finish(&mut job).expect(0).results()[0]["mean"], 1.0);
+    assert_eq!(fs::read_dir(odd).unwrap().count(), 1);
+}
+
+#[test]
+fn each_command_has_examples_in_its_help() {
+    let folder = folder_with("");
+    for name in ["", "run", "check", "export", "completions"] {
+        let help = finish(&mut pflanc(&folder, &format!("{name} --help"))).expect(0);
+        let (_, examples) = help.stdout.split_once("Examples:").unwrap();
+        assert!(examples.contains(&format!("pflanc {name}")), "{examples}");
+    }
+}
+
+#[test]
+fn bash_completes_commands_options_and_values() {
+    let folder = folder_with("");
+    let script = finish(&mut pflanc(&folder, "completions bash")).expect(0);
+    fs::write(folder.path().join("completions"), script.stdout).unwrap();
+    for (before, typed, completed) in [
+        ("pflanc", "ch", "check"),
+        ("pflanc run m.pflan", "--thr", "--threads"),
+        ("pflanc export m.pflan --to", "pr", "prism"),
+    ] {
+        let press_tab = format!(
+            r#"source completions; COMP_WORDS=({before} {typed}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+            _pflanc pflanc {typed} "${{COMP_WORDS[-2]}}"; echo "${{COMPREPLY[@]}}""#
+        );
+        let mut bash = Command::new("bash");
+        let offered = finish(bash.args(["-c", &press_tab]).current_dir(&folder));
+        assert_eq!(offered.stdout.trim(), completed, "{offered:?}");
+    }
 }
 
 #[test]

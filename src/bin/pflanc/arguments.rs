@@ -22,6 +22,29 @@ Examples:
 
 Exit status: 0 complete results, 1 an error, 2 wrong usage, 3 incomplete results.";
 
+const RUN_EXAMPLES: &str = "\
+Examples:
+  pflanc run coffee.pflan -q by-step.multiquatex --plot by-step.svg
+  pflanc run coffee.pflan -e 'P[ F<=40 deadlock ]' --delta 0.001 --seed 1
+  pflanc run van.pflan --set HASTE=2:2:10 --format csv
+
+The cache is the folder $PFLAN_CACHE, or else `pflan` in your cache folder. It is safe to delete.";
+
+const CHECK_EXAMPLES: &str = "\
+Examples:
+  pflanc check coffee.pflan
+  pflanc check van.uvl --format json";
+
+const EXPORT_EXAMPLES: &str = "\
+Examples:
+  pflanc export Kiosk.qflan --to pflan -o kiosk.pflan
+  pflanc export coffee.pflan --to dot | dot -Tsvg > coffee.svg";
+
+const COMPLETIONS_EXAMPLES: &str = "\
+Examples:
+  source <(pflanc completions bash)
+  pflanc completions fish > ~/.config/fish/completions/pflanc.fish";
+
 /// Compiles PFLan and QFLan models to native simulators
 #[derive(Parser)]
 #[command(name = "pflanc", version, after_help = EXAMPLES)]
@@ -92,14 +115,20 @@ pub enum Command {
     #[command(skip)]
     Compile(Compile),
     /// Compile a model, with a cache, and run it
-    #[command(args_override_self = true)]
+    #[command(args_override_self = true, after_help = RUN_EXAMPLES)]
     Run(Box<Run>),
     /// Report errors, warnings and facts, with no compiling
+    #[command(after_help = CHECK_EXAMPLES)]
     Check(Check),
     /// Print the generated Rust, or the model in another form
+    #[command(after_help = EXPORT_EXAMPLES)]
     Export(Export),
     /// Print a completion script for a shell
-    Completions { shell: clap_complete::Shell },
+    #[command(after_help = COMPLETIONS_EXAMPLES)]
+    Completions {
+        /// The shell that will read the script
+        shell: clap_complete::Shell,
+    },
 }
 
 pub struct Compile {

@@ -3,6 +3,7 @@
 //! An entry is written whole or not at all, and carries its own checksum, so any number of commands
 //! may share the folder. Without a usable folder, each command compiles.
 
+use std::env::consts::{ARCH, OS};
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -40,9 +41,10 @@ fn folder() -> Option<PathBuf> {
 
 fn key(module: &str) -> String {
     let kernel = kernel_source::FILES.map(|(_, text)| text);
-    let platform = [std::env::consts::ARCH, std::env::consts::OS];
+    // The version stands for the few lines that join the module to the kernel.
+    let builder = [env!("CARGO_PKG_VERSION"), ARCH, OS];
     let mut hash = Sha256::new();
-    for text in [&kernel[..], &rustc::FLAGS, &platform, &[module]].concat() {
+    for text in [&kernel[..], &rustc::FLAGS, &builder, &[module]].concat() {
         hash.update(Sha256::digest(text));
     }
     hash.finalize()

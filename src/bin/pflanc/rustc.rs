@@ -47,6 +47,8 @@ pub fn compile(module: &str) -> Result<Vec<u8>, Failure> {
         .arg(folder.path().join("lib.rs"))
         .arg("-o")
         .arg(&library)
+        // A linker may leave files behind, as gcc does if the path holds a space.
+        .env("TMPDIR", folder.path())
         .env("RUST_MIN_STACK", (256 << 20).to_string())
         .stdin(Stdio::null())
         .output()
