@@ -47,6 +47,7 @@ macro_rules! __define_model {
         /// A PFLan model, with one field for each `param`.
         #[derive(::core::clone::Clone, ::core::marker::Copy, ::core::fmt::Debug)]
         #[derive(::core::cmp::PartialEq)]
+        #[allow(clippy::derive_partial_eq_without_eq)]
         pub struct Model {
             $(#[doc = $field_doc] pub $field: ::core::primitive::f64,)*
         }
@@ -73,8 +74,10 @@ macro_rules! __define_model {
             $(#[doc = $named_doc] $named,)*
         }
 
-        // Names inside this block reach nobody.
-        #[allow(clippy::all, clippy::pedantic, clippy::nursery, clippy::restriction)]
+        // Names inside this block reach nobody. Callers often `forbid` a lint of the group
+        // `restriction`, which makes it an error to allow that whole group.
+        #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
+        #[allow(clippy::impl_trait_in_params, clippy::min_ident_chars, clippy::same_name_method)]
         const _: () = {
             use ::core::primitive::{f64, str, u64, usize};
             use ::core::{default::Default, fmt, ops::Fn, option::Option, result::Result};
@@ -84,8 +87,14 @@ macro_rules! __define_model {
             use $crate::{Error, Estimate, Quantity, Results, Run, Settings, Simulate};
             use $crate::{State, States, Value};
 
+            // A caller's constant would turn a variable of its name into a pattern. These hide it.
+            use ::core::mem::{drop as condition, drop as feature, drop as formatter, drop as name};
+            use ::core::mem::{drop as new, drop as number, drop as old, drop as seed};
+            use ::core::mem::{drop as settings, drop as step, drop as value};
+
             #[allow(arithmetic_overflow, long_running_const_eval, unconditional_panic)]
             mod compiled {
+                use ::std::prelude::rust_2024::*;
                 use $crate::__private::kernel;
                 $($module)*
             }
@@ -104,7 +113,7 @@ macro_rules! __define_model {
                 }
 
                 fn __parameters(&self) -> Vec<f64> {
-                    Vec::from([$(self.$field),*])
+                    ::std::vec![$(self.$field),*]
                 }
 
                 #[inline]

@@ -32,7 +32,7 @@
 //! | `cli` | `pflan::main`, a simulator's whole command line |
 //! | `compiler` (default) | `cli` and the program `pflanc` |
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 #[doc(hidden)]
 #[path = "expansion.rs"]
@@ -63,6 +63,27 @@ pub use pflan_runtime::error::Error;
 /// # Examples
 ///
 /// ```
+/// use pflan::Coordinate;
+///
+/// pflan::pflan! {
+///     feature tea;
+///     init (install(tea), 1).0;
+///     queries { eval E[ installed(f) at 1 ] by tea for f in features; }
+/// }
+///
+/// let results = Model::default().run_queries(&pflan::Settings::new().runs(100))?;
+/// let group = &results.estimates()[0];
+/// assert_eq!(group.at()[0].1, Coordinate::Feature("tea".to_owned()));
+/// assert_eq!(group.at()[1].1, Coordinate::Installed(true));
+/// assert_eq!(group.share(), Some(1.0));
+/// # Ok::<(), pflan::Error>(())
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::results::Coordinate;
+///
+/// # Examples
+///
+/// ```
 /// pflan::pflan! {
 ///     process Pump = (work, 9).Pump + (fail, 1).0;
 ///     init Pump;
@@ -72,12 +93,40 @@ pub use pflan_runtime::error::Error;
 /// let results = Model::default().run_queries(&pflan::Settings::new().alpha(0.001).seed(1))?;
 /// let estimate = &results.estimates()[0];
 /// assert_eq!(estimate.verdict(), Some(pflan::Verdict::True));
-/// assert!(estimate.is_sound());
+/// assert_eq!(estimate.query(), "P[ F<=2 do(fail) ] < 0.25");
+/// assert!(estimate.is_sound() && estimate.is_complete());
+/// assert!(estimate.runs() > 0 && estimate.undecided() == 0);
 /// assert!(estimate.interval().unwrap().contains(1.0 - 0.9 * 0.9));
 /// # Ok::<(), pflan::Error>(())
 /// ```
 #[doc(inline)]
 pub use pflan_runtime::results::Estimate;
+///
+/// # Examples
+///
+/// ```
+/// pflan::pflan! { init 0; }
+///
+/// // What a hundred runs without an event say of its probability.
+/// let settings = pflan::Settings::new().runs(100);
+/// let interval = Model::default().estimate_at(0, |_| false, &settings)?.interval().unwrap();
+/// assert_eq!(format!("{interval:.3}"), "[0.000, 0.036]");
+/// assert_eq!(interval.width(), interval.high() - interval.low());
+/// assert!(interval.contains(0.01));
+/// # Ok::<(), pflan::Error>(())
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::results::Interval;
+///
+/// # Examples
+///
+/// [`Value`] shows which method a closure gets.
+///
+/// ```
+/// assert_eq!(pflan::Method::ClopperPearson.to_string(), "clopper-pearson");
+/// ```
+#[doc(inline)]
+pub use pflan_runtime::results::Method;
 ///
 /// # Examples
 ///
@@ -89,8 +138,12 @@ pub use pflan_runtime::results::Estimate;
 ///     queries { eval E[ count at n ] for n in 0..3; }
 /// }
 ///
-/// let results = Model::default().run_queries(&pflan::Settings::new().runs(100))?;
+/// let results = Model::default().run_queries(&pflan::Settings::new().runs(100).seed(9))?;
 /// assert!(results.is_complete());
+/// assert_eq!((results.seed(), results.alpha()), (9, 0.05));
+/// assert_eq!((results.runs(), results.steps()), (100, 200));
+/// println!("{} s on the engine {:?}", results.seconds(), results.engine());
+///
 /// let last = &results.estimates()[2];
 /// assert_eq!(last.at(), [("n".to_owned(), pflan::Coordinate::Number(2.0))]);
 /// assert_eq!(last.mean(), Some(4.0));
@@ -98,8 +151,40 @@ pub use pflan_runtime::results::Estimate;
 /// ```
 #[doc(inline)]
 pub use pflan_runtime::results::Results;
+///
+/// # Examples
+///
+/// ```
+/// use pflan::Verdict;
+///
+/// pflan::pflan! {
+///     init (heads, 1).0 + (tails, 1).0;
+///     queries { eval P[ F do(heads) ] > 0.9; eval P[ F do(heads) ] > 0.5; }
+/// }
+///
+/// let settings = pflan::Settings::new().alpha(0.001).runs(1000).seed(1);
+/// let results = Model::default().run_queries(&settings)?;
+/// assert_eq!(results.estimates()[0].verdict(), Some(Verdict::False));
+/// assert_eq!(results.estimates()[1].verdict(), Some(Verdict::Undecided));
+/// # Ok::<(), pflan::Error>(())
+/// ```
 #[doc(inline)]
-pub use pflan_runtime::results::{Coordinate, Interval, Method, Verdict};
+pub use pflan_runtime::results::Verdict;
+///
+/// # Examples
+///
+/// ```
+/// use pflan::{Engine, Settings};
+///
+/// pflan::pflan! {
+///     init (heads, 1).0 + (tails, 1).0;
+///     queries { eval P[ F do(heads) ]; }
+/// }
+///
+/// let results = Model::default().run_queries(&Settings::new().engine(Engine::Direct))?;
+/// assert_eq!(results.engine(), Engine::Direct);
+/// # Ok::<(), pflan::Error>(())
+/// ```
 #[doc(inline)]
 pub use pflan_runtime::sampling::Engine;
 ///
@@ -116,6 +201,13 @@ pub use pflan_runtime::sampling::Engine;
 /// let together = Model::default().run_queries(&settings.threads(4))?;
 /// assert_eq!(alone.estimates(), together.estimates());
 /// assert!(alone.estimates()[0].interval().unwrap().width() <= 0.02);
+///
+/// let limited = pflan::Settings::new()
+///     .relative(0.001)
+///     .max_steps(50)
+///     .max_runs(1000)
+///     .max_time(std::time::Duration::from_secs(60));
+/// assert!(!Model::default().run_queries(&limited)?.is_complete());
 /// # Ok::<(), pflan::Error>(())
 /// ```
 #[doc(inline)]
@@ -129,9 +221,9 @@ pub use crate::value::Value;
 
 /// Compiles a PFLan model, and defines the types `Model`, `Feature` and `Action` where it stands.
 ///
-/// It takes the text of a `.pflan` file, or the path of a `.pflan` or `.qflan` file from the folder
-/// that holds `Cargo.toml`. Editing any file that it reads makes Cargo compile the crate again.
-/// For two models, use two modules.
+/// It takes the text of a `.pflan` file, or the path of a `.pflan` or `.qflan` file. That path, and
+/// an inline model's imports, start at the folder that holds `Cargo.toml`. Editing any file that it
+/// reads makes Cargo compile the crate again. For two models, use two modules.
 ///
 /// ```
 /// mod van {
@@ -175,7 +267,8 @@ pub use crate::value::Value;
 /// # Spelling
 ///
 /// Rust splits an inline model into tokens first. So names have no primes, operators are in ASCII,
-/// and a `#` has a space before it. A file has no such limits.
+/// a `#` has a space before it, and a name such as `"x-1e"`, which holds a malformed Rust number,
+/// has quotes. A file has no such limits.
 #[macro_export]
 macro_rules! pflan {
     ($($model:tt)*) => {
@@ -202,3 +295,8 @@ macro_rules! pflan {
 pub fn main<M: Simulate>() -> std::process::ExitCode {
     pflan_runtime::cli::main(simulate::program::<M>())
 }
+
+/// Makes the examples of the manual's page tests.
+#[cfg(all(doctest, feature = "cli"))]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

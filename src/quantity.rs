@@ -23,8 +23,18 @@ use crate::simulate::program;
 /// let last = Model::default().run(1, 0).last().unwrap()?;
 /// assert_eq!(last.value(Model::POWER), 60.0);
 /// assert_eq!(Model::LIT.map(|light| last.value(light)), [0.0, 0.0, 1.0]);
+/// assert_eq!(Model::POWER.name(), "power");
 /// assert_eq!(pflan::Quantity::from_name("lit[2]"), Some(Model::LIT[2]));
 /// # Ok::<(), pflan::Error>(())
+/// ```
+///
+/// It fits only its own model:
+///
+/// ```compile_fail,E0308
+/// mod kettle { pflan::pflan! { var heat = 0; init 0; } }
+/// mod oven { pflan::pflan! { var heat = 0; init 0; } }
+///
+/// kettle::Model::default().initial_state().unwrap().value(oven::Model::HEAT);
 /// ```
 pub struct Quantity<M> {
     pub(crate) number: usize,

@@ -31,10 +31,13 @@
 )]
 pub trait Value: Sealed {}
 
+/// No other crate can name this, so its items are free to change.
 pub trait Sealed {
+    #[doc(hidden)]
     const IS_ZERO_OR_ONE: bool = false;
 
     /// `None` if the run is undecided.
+    #[doc(hidden)]
     fn number(self) -> Option<f64>;
 }
 

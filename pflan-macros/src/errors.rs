@@ -3,7 +3,7 @@
 use pflan_syntax::diagnostic::Diagnostic;
 use pflan_syntax::render::render;
 use pflan_syntax::source::Sources;
-use proc_macro::{Span, TokenStream};
+use proc_macro::{Span, TokenStream, TokenTree};
 use quote::quote_spanned;
 
 use crate::Origin;
@@ -17,14 +17,34 @@ pub fn report(errors: &[Diagnostic], origin: &Origin, sources: &Sources) -> Toke
     each.collect()
 }
 
+/// Refuses `concat!(..)` and `models/coffee.pflan`, which are meant as paths.
+pub fn misspelt_path(tokens: &[TokenTree]) -> Option<TokenStream> {
+    use TokenTree::{Group, Ident, Punct};
+    let is_meant = match tokens {
+        [Ident(_), Punct(bang), Group(_)] => *bang == '!',
+        [.., Punct(dot), Ident(extension)] if *dot == '.' => {
+            let is_one_word = tokens.windows(2).all(|pair| touch(&pair[0], &pair[1]));
+            is_one_word && matches!(&*extension.to_string(), "pflan" | "qflan")
+        }
+        _ => false,
+    };
+    let message = "a path must be one string literal\n\
+                   help: start at the folder of `Cargo.toml`, as in `pflan!(\"models/coffee.pflan\")`";
+    let spans = (tokens.first()?.span(), tokens.last()?.span());
+    is_meant.then(|| raise(message, spans))
+}
+
+fn touch(first: &TokenTree, second: &TokenTree) -> bool {
+    first.span().end().column() == second.span().column()
+}
+
 fn inline(error: &Diagnostic, text: &Text, sources: &Sources) -> TokenStream {
+    let whole = (Span::call_site(), Span::call_site());
     let own_file = sources.files().next();
-    if let Some(span) = error.span.filter(|span| Some(span.file) == own_file)
-        && let Some(spans) = text.spans(span.range())
-    {
+    if let Some(span) = error.span.filter(|span| Some(span.file) == own_file) {
+        let spans = text.spans(span.range()).unwrap_or(whole);
         return raise(&with_notes(error, sources), spans);
     }
-    let whole = (Span::call_site(), Span::call_site());
     let import = error.span.and_then(|span| {
         let mut imports = text.imports();
         let named = imports.find(|(path, _)| sources.name(span.file).ends_with(path));

@@ -23,7 +23,11 @@ use crate::text::Text;
 pub fn expand(input: TokenStream) -> TokenStream {
     let mut tokens = input.into_iter();
     let facade = TokenStream::from_iter(tokens.next());
-    pflan_codegen::with_deep_stack(|| compile(&Origin::of(tokens.collect()), facade.into()))
+    let tokens: Vec<_> = tokens.collect();
+    if let Some(error) = errors::misspelt_path(&tokens) {
+        return error;
+    }
+    pflan_codegen::with_deep_stack(|| compile(&Origin::of(tokens), facade.into()))
 }
 
 /// Where the model is written.
@@ -33,9 +37,8 @@ enum Origin {
 }
 
 impl Origin {
-    fn of(tokens: TokenStream) -> Self {
-        let trees: Vec<TokenTree> = tokens.clone().into_iter().collect();
-        let path = match &trees[..] {
+    fn of(tokens: Vec<TokenTree>) -> Self {
+        let path = match &tokens[..] {
             [path] => Some(path),
             [path, TokenTree::Punct(comma)] if *comma == ',' => Some(path),
             _ => None,
@@ -45,7 +48,7 @@ impl Origin {
                 path: literal.value().into(),
                 literal: literal.span().unwrap(),
             },
-            None => Origin::Inline(Text::of(tokens)),
+            None => Origin::Inline(Text::of(tokens.into_iter().collect())),
         }
     }
 

@@ -45,6 +45,8 @@ impl Results {
     }
 
     /// The transitions that those runs took. Waiting in a deadlock takes none.
+    ///
+    /// Unlike the estimates, this may vary with the threads: they learn late that a query is done.
     pub fn steps(&self) -> u64 {
         self.steps
     }

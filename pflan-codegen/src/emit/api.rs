@@ -69,10 +69,9 @@ fn quantities(model: &Model) -> TokenStream {
 
 /// The variants for the model's own actions, and the value of each action in the manifest.
 fn actions(model: &Model, features: &[Ident]) -> TokenStream {
-    let named = model.actions.iter().filter_map(|(id, action)| {
-        matches!(action, Action::Named { .. }).then(|| model.action_name(id))
-    });
-    let names: Vec<_> = named.collect();
+    let actions = model.actions.iter();
+    let named = actions.filter(|(_, action)| matches!(action, Action::Named { .. }));
+    let names: Vec<_> = named.map(|(id, _)| model.action_name(id)).collect();
     let names: Vec<_> = names.iter().map(String::as_str).collect();
     let built_in = ["Install", "Uninstall", "Replace", "Ask"];
     let variants = rust_names(&names, Case::Camel, &built_in);
