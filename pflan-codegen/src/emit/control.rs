@@ -9,7 +9,7 @@ use super::columns::{self, Item};
 use super::moves::Moves;
 use super::points::Variants;
 use crate::automata::{Edge, Target};
-use crate::ids::Id;
+use crate::ids::{Id, IdVec, PointId};
 use crate::layout::{PointLayout, Touches};
 
 /// One field of a kernel record: its name, its Rust, and its bytes.
@@ -22,21 +22,18 @@ struct Record(Vec<Field>);
 struct PointTables {
     points: Vec<Record>,
     urns: Vec<Record>,
-    edges: Vec<Edge>,
     weights: Vec<f64>,
 }
 
 impl Emitter<'_> {
     pub(super) fn control(&self, moves: &Moves, variants: &Variants) -> TokenStream {
         let automata = &self.lowered.automata;
-        let first_entries = self.first_entries();
-        let entries = first_entries[automata.slots].next_power_of_two();
-        let entries = super::array_type(quote!(kernel::Entry), entries);
+        let points_keep_rates = Touches::tells_apart(&self.layout.points);
+        let (first_entries, entries) = self.first_entries(points_keep_rates);
+        let entries = super::array_type(quote!(kernel::Entry), entries.next_power_of_two());
         let tables = self.point_tables(&first_entries);
-        let edges = tables
-            .edges
-            .iter()
-            .map(|edge| self.edge(edge, moves, variants));
+        let edges: Vec<_> = self.layout.edges().collect();
+        let edges = edges.iter().map(|edge| self.edge(edge, moves, variants));
         let (mut forks, mut parts) = (Vec::new(), Vec::new());
         for fork in automata.forks.values() {
             forks.push(Record(vec![
@@ -63,6 +60,7 @@ impl Emitter<'_> {
         quote! {
             type Entries = #entries;
 
+            const POINTS_KEEP_RATES: bool = #points_keep_rates;
             const HALVINGS: u32 = #halvings;
             const CONTROL: Control = Control {
                 start: #start,
@@ -77,18 +75,24 @@ impl Emitter<'_> {
         }
     }
 
-    /// Where each slot's rates begin, and last where they all end.
-    fn first_entries(&self) -> Vec<usize> {
-        let automata = &self.lowered.automata;
-        let mut firsts = vec![0; automata.slots + 1];
-        for (id, point) in self.layout.points.iter() {
-            let room = &mut firsts[automata.points[id].slot + 1];
+    /// Where each point's rates begin, and where they all end.
+    fn first_entries(&self, points_keep_rates: bool) -> (IdVec<PointId, usize>, usize) {
+        let points = &self.layout.points;
+        let shelf = |id: PointId| match points_keep_rates {
+            true => id.index(),
+            false => self.lowered.automata.points[id].slot,
+        };
+        let shelves = points.len().max(self.lowered.automata.slots);
+        let mut firsts = vec![0; shelves + 1];
+        for (id, point) in points.iter() {
+            let room = &mut firsts[shelf(id) + 1];
             *room = width(point).max(*room);
         }
-        for slot in 0..automata.slots {
-            firsts[slot + 1] += firsts[slot];
+        for shelf in 0..shelves {
+            firsts[shelf + 1] += firsts[shelf];
         }
-        firsts
+        let of_points = points.ids().map(|id| firsts[shelf(id)]);
+        (of_points.collect(), firsts[shelves])
     }
 
     /// Enough to find an edge at three points in four.
@@ -99,15 +103,15 @@ impl Emitter<'_> {
         typical.clamp(2, 32).next_power_of_two().ilog2() as usize
     }
 
-    fn point_tables(&self, first_entries: &[usize]) -> PointTables {
+    fn point_tables(&self, first_entries: &IdVec<PointId, usize>) -> PointTables {
         let (automata, layout) = (&self.lowered.automata, &*self.layout);
         let mut tables = PointTables::default();
         let PointTables {
             points,
             urns,
-            edges,
             weights,
         } = &mut tables;
+        let mut edges = 0;
         for (id, point) in layout.points.iter() {
             let slot = automata.points[id].slot;
             let own_urns = urns.len()..urns.len() + point.urns.len();
@@ -119,22 +123,22 @@ impl Emitter<'_> {
                     }),
                 ),
                 count("slot", slot),
-                count("first_edge", edges.len()),
+                count("first_edge", edges),
                 count("edges", point.weighed.len()),
                 count("first_urn", urns.len()),
                 count("urns", point.urns.len()),
-                count("first_entry", first_entries[slot]),
+                count("first_entry", first_entries[id]),
             ]));
-            edges.extend(&point.weighed);
+            edges += point.weighed.len();
             for urn in &point.urns {
                 urns.push(Record(vec![
                     bits("wakes", Touches::urn_bit(urns.len())),
-                    count("first_edge", edges.len()),
+                    count("first_edge", edges),
                     count("edges", urn.edges.len()),
                     count("factor", layout.observations.number(urn.factor).0 as usize),
                     count("first_weight", weights.len()),
                 ]));
-                edges.extend(urn.edges.iter().map(|&(edge, _)| edge));
+                edges += urn.edges.len();
                 weights.extend(urn.edges.iter().map(|&(_, weight)| weight));
             }
         }

@@ -74,11 +74,13 @@ impl Moves {
             }
 
             #[inline(always)]
-            fn apply(code: u32, row: usize, s: &mut State, env: &Environment) {
+            fn apply(edge: usize, s: &mut State, env: &Environment) -> bool {
                 #plain_effects
+                let Edge { code, row, .. } = Self::CONTROL.edges[edge];
+                let row = row as usize;
                 match code {
                     #(#effects)*
-                    _ => {}
+                    _ => false,
                 }
             }
         }
@@ -145,7 +147,7 @@ impl Emitter<'_> {
             fn #rate(s: &State, env: &Environment, #row) -> f64 { #weight }
 
             #inline
-            fn #apply(s: &mut State, env: &Environment, #row) { #effect }
+            fn #apply(s: &mut State, env: &Environment, #row) -> bool { #effect }
         });
         code
     }
@@ -195,7 +197,7 @@ impl Emitter<'_> {
                 self.feature(&features),
                 self.change_totals(&features, quote!(-=)),
             );
-            writes.extend(quote!(s.uninstall(#feature); #totals));
+            writes.extend(quote!(s.uninstall(#feature); #totals changed = true;));
         }
         if let Some(features) = rows
             .iter()
@@ -209,13 +211,16 @@ impl Emitter<'_> {
             writes.extend(
                 (!totals.is_empty()).then(|| quote!(if !s.installed(#feature) { #totals })),
             );
-            writes.extend(quote!(s.install(#feature);));
+            writes.extend(quote!(changed |= s.install(#feature);));
         }
-        if !self.layout.observations.actions.is_empty() {
+        let last_action = (!self.layout.observations.actions.is_empty()).then(|| {
             let action = self.action(&rows.iter().map(|row| row.action).collect::<Vec<_>>());
-            writes.extend(quote!(s.last_action = #action;));
+            quote!(s.last_action = #action;)
+        });
+        match writes.is_empty() {
+            true => quote!(#last_action false),
+            false => quote!(#reads #last_action let mut changed = false; #writes changed),
         }
-        quote!(#reads #writes)
     }
 
     /// The reads and the writes of `length` updates in each row.
@@ -236,12 +241,12 @@ impl Emitter<'_> {
         if length == 1 && !is_computed {
             return (
                 quote!(let #value_name = #value;),
-                quote!(s.variables[#place] = #value_name;),
+                quote!(changed |= s.assign(#place, #value_name);),
             );
         }
         if length == 1 {
             let read = quote!(let (#place_name, #value_name) = (#place, #value););
-            return (read, quote!(s.variables[#place_name] = #value_name;));
+            return (read, quote!(changed |= s.assign(#place_name, #value_name);));
         }
         let count = number(length);
         let rows = match updates.len() == length {
@@ -251,12 +256,12 @@ impl Emitter<'_> {
         if !is_computed && self.model.exprs.is_static(values[0]) {
             return (
                 quote!(),
-                quote!(for row in #rows { s.variables[#place] = #value; }),
+                quote!(for row in #rows { changed |= s.assign(#place, #value); }),
             );
         }
         (
             quote!(let #value_name: Vec<(usize, f64)> = #rows.map(|row: usize| (#place, #value)).collect();),
-            quote!(for (place, value) in #value_name { s.variables[place] = value; }),
+            quote!(for (place, value) in #value_name { changed |= s.assign(place, value); }),
         )
     }
 

@@ -8,7 +8,8 @@ use quote::quote;
 
 use super::Emitter;
 use crate::expr::Op;
-use crate::ids::{PrefixId, VariableId};
+use crate::ids::VariableId;
+use crate::lower::Transition;
 
 /// `variable` becomes `variable * factor + term`.
 #[derive(Clone, Copy)]
@@ -25,56 +26,52 @@ const NOTHING: Plain = Plain {
 };
 
 impl Emitter<'_> {
-    /// The start of `apply`, which returns for each code with a plain effect.
+    /// The start of `apply`, which returns for each edge with a plain effect.
     pub(super) fn plain_effects(&mut self) -> TokenStream {
-        let codes = &self.layout.codes;
-        let effects: Vec<_> = codes.iter().map(|prefixes| self.plain(prefixes)).collect();
+        let transitions = &self.lowered.transitions;
+        let edges = self.layout.edges().map(|edge| &transitions[&edge.prefix]);
+        let (effects, actions): (Vec<_>, Vec<_>) = edges
+            .map(|transition| (self.plain(transition), transition.action))
+            .unzip();
         if effects.iter().flatten().count() < 2 {
             return TokenStream::new();
         }
-        let actions = codes
-            .iter()
-            .map(|prefixes| self.lowered.transitions[&prefixes[0]].action);
-        let actions: Vec<_> = actions.collect();
-        let flags: Vec<_> = effects
-            .iter()
-            .map(|effect| u32::from(effect.is_some()))
-            .collect();
-        let is_plain = self.columns.value(&flags);
-        let effects: Vec<_> = effects
-            .iter()
-            .map(|effect| effect.unwrap_or(NOTHING))
-            .collect();
-        let update = (!self.model.variables.is_empty()).then(|| {
-            let variable =
-                self.variable(&effects.iter().map(|one| one.variable).collect::<Vec<_>>());
-            let factor = self
-                .columns
-                .value(&effects.iter().map(|one| one.factor).collect::<Vec<_>>());
-            let term = self
-                .columns
-                .value(&effects.iter().map(|one| one.term).collect::<Vec<_>>());
-            quote!(s.variables[#variable] = s.variables[#variable] * #factor + #term;)
-        });
+        let flags = effects.iter().map(|effect| u32::from(effect.is_some()));
+        let is_plain = self.columns.value(&flags.collect::<Vec<_>>());
         let last_action = (!self.layout.observations.actions.is_empty()).then(|| {
             let action = self.action(&actions);
             quote!(s.last_action = #action;)
         });
-        quote! {{
-            let row = code as usize;
+        let effects = effects.iter().map(|effect| effect.unwrap_or(NOTHING));
+        let update = self.plain_update(&effects.collect::<Vec<_>>());
+        quote! {
+            let row = edge;
             if #is_plain == 1 {
-                #update
                 #last_action
-                return;
+                #update
             }
-        }}
+        }
     }
 
-    fn plain(&self, prefixes: &[PrefixId]) -> Option<Plain> {
-        let [prefix] = prefixes else {
-            return None;
-        };
-        let (transition, exprs) = (&self.lowered.transitions[prefix], &self.model.exprs);
+    fn plain_update(&mut self, effects: &[Plain]) -> TokenStream {
+        if self.model.variables.is_empty() {
+            return quote!(return false;);
+        }
+        let variables: Vec<_> = effects.iter().map(|one| one.variable).collect();
+        let factors: Vec<_> = effects.iter().map(|one| one.factor).collect();
+        let terms: Vec<_> = effects.iter().map(|one| one.term).collect();
+        let variable = self.variable(&variables);
+        let (factor, term) = (self.columns.value(&factors), self.columns.value(&terms));
+        let new = quote!(s.variables[#variable] * #factor + #term);
+        // An assignment often finds its value there already. A sum does not.
+        match factors.contains(&0.0) {
+            true => quote!(return s.assign(#variable, #new);),
+            false => quote!(s.variables[#variable] = #new; return true;),
+        }
+    }
+
+    fn plain(&self, transition: &Transition) -> Option<Plain> {
+        let exprs = &self.model.exprs;
         let update = match (
             transition.installs.or(transition.uninstalls),
             &transition.updates[..],

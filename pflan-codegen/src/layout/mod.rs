@@ -52,6 +52,16 @@ pub struct Urn {
     pub edges: Vec<(Edge, f64)>,
 }
 
+impl Layout {
+    /// In the order of the kernel's table.
+    pub fn edges(&self) -> impl Iterator<Item = &Edge> {
+        self.points.values().flat_map(|point| {
+            let in_urns = point.urns.iter().flat_map(|urn| &urn.edges);
+            point.weighed.iter().chain(in_urns.map(|(edge, _)| edge))
+        })
+    }
+}
+
 pub fn lay_out(lowered: &mut Lowered) -> Layout {
     let one = lowered.model.exprs.number(1.0);
     let mut shapes = Shapes::default();

@@ -59,6 +59,11 @@ impl Touches {
         1 << (POINT_BITS.start + point.index() % POINT_BITS.len())
     }
 
+    /// Whether no two points depend on the same bit.
+    pub fn tells_apart(points: &IdVec<PointId, PointLayout>) -> bool {
+        points.len() <= POINT_BITS.len() && points.values().all(|point| point.urns.is_empty())
+    }
+
     /// Urns are numbered through all points in order.
     pub fn urn_bit(urn: usize) -> u64 {
         1 << (URN_BITS.start + urn % URN_BITS.len())

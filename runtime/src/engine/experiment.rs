@@ -96,13 +96,10 @@ impl Experiment for Prepared<'_> {
 
     fn sampler(&self) -> Box<dyn Sampler + '_> {
         let Some(table) = &self.table else {
-            let seat = || OneByOne::new(&self.plan, self.machine());
             // Each machine has a solver of its own, and one with all the work learns more.
             return match self.program.manifest.uses_solver {
-                true => Box::new(seat()),
-                false => Box::new(InTurns {
-                    seats: [seat(), seat()],
-                }),
+                true => Box::new(OneByOne::new(&self.plan, self.machine())),
+                false => Box::new(InTurns::new(&self.plan, || self.machine())),
             };
         };
         let one_by_one = OneByOne::new(&self.plan, TableWalker::new(table, self.machine()));

@@ -92,14 +92,15 @@ impl<'a> Machine<'a> {
 
     #[inline]
     pub fn advance(&mut self, leg: Leg<'_>) -> Outcome<Status> {
-        Machine::advance_in_turns([(self, leg)]).1
+        let [status] = Machine::advance_in_turns([(self, leg)]);
+        status
     }
 
-    /// Steps machines of one program until one pauses. Gives its place, and how it paused.
+    /// Steps machines of one program until at least one pauses.
     #[inline]
     pub fn advance_in_turns<const N: usize>(
         legs: [(&mut Self, Leg<'_>); N],
-    ) -> (usize, Outcome<Status>) {
+    ) -> [Outcome<Status>; N] {
         let program = legs[0].0.program;
         let mut errands = legs.map(|(machine, leg)| {
             assert!(std::ptr::eq(machine.program, program));
@@ -109,13 +110,12 @@ impl<'a> Machine<'a> {
                 watches: Slice::new(leg.watches),
                 totals: Slice::new(leg.totals),
                 sums: SliceMut::new(leg.sums),
+                status: Status::UNDER_WAY,
             }
         });
-        let mut place = 0;
         // SAFETY: each handle is from this interface, and was borrowed uniquely.
-        let status =
-            unsafe { (program.interface.advance)(SliceMut::new(&mut errands), &mut place) };
-        (place, checked(status))
+        unsafe { (program.interface.advance)(SliceMut::new(&mut errands)) };
+        errands.map(|errand| checked(errand.status))
     }
 
     pub fn idle(&mut self, steps: u64) -> Outcome<()> {

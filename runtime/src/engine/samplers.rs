@@ -1,6 +1,8 @@
-//! The three ways to make a chunk's runs: one by one, two in turns, and many in lanes.
+//! The three ways to make a chunk's runs: one by one, a few in turns, and many in lanes.
 
 use std::collections::BTreeMap;
+use std::iter::StepBy;
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use pflan_manifest::ValueRange;
@@ -8,11 +10,12 @@ use pflan_manifest::ValueRange;
 use super::agenda::Agenda;
 use super::driver::{Driver, End, Finished, Next, Scratch, Stop};
 use super::explain;
-use super::machine::Machine;
+use super::machine::{Leg, Machine};
 use super::plan::Plan;
 use super::table::{Lanes, TableWalker};
 use super::tallies::Tallies;
 use super::walker::{Halted, Walker};
+use crate::kernel::abi::Pause;
 use crate::sampling::{Chunk, GroupTally, Halt, Sampler, Samples};
 
 /// The steps that a chunk spends on runs to the step limit before it stops following an unbounded
@@ -101,67 +104,111 @@ impl<W: Walker> Sampler for OneByOne<'_, W> {
     }
 }
 
-/// Two machines that step in turns. One makes the even runs and one the odd, each with tallies of
-/// its own, so the order in which runs end changes no sum.
+/// Enough runs to keep a core's units busy. The results depend on this number.
+const SEATS: usize = 4;
+
+/// Machines that step in turns. Each makes its own share of the runs, with tallies of its own, so
+/// the order in which runs end changes no sum.
 pub struct InTurns<'a> {
-    pub seats: [OneByOne<'a, Machine<'a>>; 2],
+    seats: [Seat<'a>; SEATS],
 }
 
-impl InTurns<'_> {
-    fn try_sample(&mut self, chunk: &Chunk<'_>, cancel: &AtomicBool) -> Result<(), Stop> {
-        let end = chunk.first_run + chunk.runs;
-        let mut runs = [0, 1].map(|seat| (chunk.first_run + seat..end).step_by(2));
-        // Gives the end of the seat's next leg, in this run or a later one.
-        let mut go_on = |seat: &mut OneByOne<'_, Machine<'_>>, place: usize, mut next| loop {
+struct Seat<'a> {
+    sampler: OneByOne<'a, Machine<'a>>,
+    runs: StepBy<Range<u64>>,
+    /// The end of the current leg, until the runs are used up.
+    until: Option<u64>,
+}
+
+impl<'a> Seat<'a> {
+    fn leg(&mut self) -> (&mut Machine<'a>, Leg<'_>) {
+        let OneByOne {
+            walker, scratch, ..
+        } = &mut self.sampler;
+        (walker, scratch.leg(self.until.unwrap_or(0)))
+    }
+
+    /// Finds the next leg, in the run that has halted or in a later one.
+    #[inline]
+    fn go_on(
+        &mut self,
+        halted: Option<Halted>,
+        seed: u64,
+        cancel: &AtomicBool,
+    ) -> Result<(), Stop> {
+        let resumed = halted.map(|halted| self.sampler.driver(cancel).resume(halted));
+        let mut next = resumed.transpose()?;
+        self.until = loop {
             match next {
-                Some(Next::Leg(until)) => return Ok::<_, Stop>(Some(until)),
-                Some(Next::Done(finished)) => seat.count(finished),
+                Some(Next::Leg(until)) => break Some(until),
+                Some(Next::Done(finished)) => self.sampler.count(finished),
                 None => {}
             }
-            let Some(run) = runs[place].next() else {
-                return Ok(None);
+            let Some(run) = self.runs.next() else {
+                break None;
             };
-            next = Some(seat.driver(cancel).begin(chunk.seed, run)?);
+            next = Some(self.sampler.driver(cancel).begin(seed, run)?);
         };
-        let [even, odd] = &mut self.seats;
-        let mut ends = [go_on(even, 0, None)?, go_on(odd, 1, None)?];
-        loop {
-            let [even, odd] = &mut self.seats;
-            let (place, status) = match ends {
-                [Some(first), Some(second)] => Machine::advance_in_turns([
-                    (&mut even.walker, even.scratch.leg(first)),
-                    (&mut odd.walker, odd.scratch.leg(second)),
-                ]),
-                [Some(until), None] => (0, even.walker.advance(even.scratch.leg(until))),
-                [None, Some(until)] => (1, odd.walker.advance(odd.scratch.leg(until))),
-                [None, None] => return Ok(()),
-            };
-            let seat = &mut self.seats[place];
-            let next = seat.driver(cancel).resume(Halted::from(status?))?;
-            ends[place] = go_on(seat, place, Some(next))?;
+        Ok(())
+    }
+}
+
+impl<'a> InTurns<'a> {
+    pub fn new(plan: &'a Plan<'a>, machine: impl Fn() -> Machine<'a>) -> Self {
+        InTurns {
+            seats: std::array::from_fn(|_| Seat {
+                sampler: OneByOne::new(plan, machine()),
+                runs: (0..0).step_by(SEATS),
+                until: None,
+            }),
         }
+    }
+
+    fn try_sample(&mut self, chunk: &Chunk<'_>, cancel: &AtomicBool) -> Result<(), Stop> {
+        for (first, seat) in (chunk.first_run..).zip(&mut self.seats) {
+            seat.sampler.open(chunk);
+            seat.runs = (first..chunk.first_run + chunk.runs).step_by(SEATS);
+            seat.go_on(None, chunk.seed, cancel)?;
+        }
+        while self.seats.iter().all(|seat| seat.until.is_some()) {
+            let statuses = Machine::advance_in_turns(self.seats.each_mut().map(Seat::leg));
+            for (seat, status) in self.seats.iter_mut().zip(statuses) {
+                let status = status?;
+                if status.pause != Pause::None {
+                    seat.go_on(Some(status.into()), chunk.seed, cancel)?;
+                }
+            }
+        }
+        for seat in &mut self.seats {
+            while seat.until.is_some() {
+                let (machine, leg) = seat.leg();
+                let status = machine.advance(leg)?;
+                seat.go_on(Some(status.into()), chunk.seed, cancel)?;
+            }
+        }
+        Ok(())
     }
 }
 
 impl Sampler for InTurns<'_> {
     fn sample(&mut self, chunk: &Chunk<'_>, cancel: &AtomicBool) -> Result<Samples, Halt> {
-        self.seats.iter_mut().for_each(|seat| seat.open(chunk));
         if self.try_sample(chunk, cancel).is_err() {
             // The same runs, one by one, find the lowest that went wrong or notice the cancelling.
-            return self.seats[0].sample(chunk, cancel);
+            return self.seats[0].sampler.sample(chunk, cancel);
         }
-        let [even, odd] = self.seats.each_ref().map(|seat| seat.samples(chunk));
+        let mut steps = 0;
         let mut merged = BTreeMap::<_, GroupTally>::new();
-        for next in even.tallies.into_iter().chain(odd.tallies) {
-            let entry = merged.entry((next.question, next.group));
-            entry
-                .and_modify(|first| first.tally = first.tally.merged(next.tally))
-                .or_insert(next);
+        for samples in self.seats.iter().map(|seat| seat.sampler.samples(chunk)) {
+            steps += samples.steps;
+            for next in samples.tallies {
+                let entry = merged.entry((next.question, next.group));
+                entry
+                    .and_modify(|first| first.tally = first.tally.merged(next.tally))
+                    .or_insert(next);
+            }
         }
-        Ok(Samples {
-            steps: even.steps + odd.steps,
-            tallies: merged.into_values().collect(),
-        })
+        let tallies = merged.into_values().collect();
+        Ok(Samples { steps, tallies })
     }
 }
 
@@ -185,7 +232,7 @@ impl Sampler for InLanes<'_> {
                 steps,
                 ..seat.samples(chunk)
             }),
-            // As for two machines in turns.
+            // As for machines in turns.
             None => seat.sample(chunk, cancel),
         }
     }

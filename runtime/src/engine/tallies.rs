@@ -24,7 +24,7 @@ impl Tallies {
         self.grouped.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of(&mut self, question: usize, group: Option<u64>) -> &mut Accumulator {
         match group {
             None => &mut self.plain[question],
@@ -32,7 +32,7 @@ impl Tallies {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, question: usize, group: Option<u64>, value: Option<f64>, runs: u32) {
         let accumulator = self.of(question, group);
         match value {
@@ -61,7 +61,7 @@ impl Tallies {
 }
 
 impl Answers for Tallies {
-    #[inline]
+    #[inline(always)]
     fn answer(&mut self, question: usize, group: Option<u64>, value: Option<f64>) {
         self.add(question, group, value, 1);
     }

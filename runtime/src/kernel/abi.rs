@@ -76,6 +76,8 @@ pub struct Errand<'a> {
     /// After each step, these observations are added to `sums`.
     pub totals: Slice<'a, u32>,
     pub sums: SliceMut<'a, f64>,
+    /// Written if the machine pauses.
+    pub status: Status,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -90,9 +92,20 @@ pub struct Status {
     pub fault: Fault,
 }
 
+impl Status {
+    pub const UNDER_WAY: Status = Status {
+        pause: Pause::None,
+        steps: 0,
+        edge: 0,
+        prefix: 0,
+        fault: Fault::NONE,
+    };
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
 pub enum Pause {
+    None,
     Reached,
     Deadlock,
 }
@@ -149,8 +162,8 @@ pub struct Interface {
     pub create: extern "C" fn(Host, Slice<f64>) -> Handle,
     pub destroy: unsafe extern "C" fn(Handle),
     pub start: unsafe extern "C" fn(Handle, u64, u64) -> Status,
-    /// Steps several machines until one pauses, and stores its place among the errands.
-    pub advance: unsafe extern "C" fn(SliceMut<Errand>, &mut usize) -> Status,
+    /// Steps several machines in turns, until at least one pauses.
+    pub advance: unsafe extern "C" fn(SliceMut<Errand>),
     pub idle: unsafe extern "C" fn(Handle, u64) -> Status,
     pub observe: unsafe extern "C" fn(Handle, Slice<u32>, Slice<f64>, SliceMut<f64>) -> Status,
     /// Lists the enabled moves, or with `true` all that are offered.
@@ -198,20 +211,27 @@ unsafe extern "C" fn start<M: Model>(handle: Handle, seed: u64, run: u64) -> Sta
     machine!(handle).start(seed, run)
 }
 
-/// Choosing a move is a long chain of arithmetic, and taking it a jump that is hard to predict.
-/// In turns, one run's chain goes on while the processor recovers from another's jump.
-unsafe extern "C" fn advance<M: Model>(
-    mut errands: SliceMut<Errand>,
-    paused: &mut usize,
-) -> Status {
+/// A step is one long chain of loads and arithmetic. The processor can overlap the chains of
+/// several runs only if their like parts lie side by side.
+unsafe extern "C" fn advance<M: Model>(mut errands: SliceMut<Errand>) {
     loop {
-        for (place, errand) in errands.get().iter_mut().enumerate() {
+        let mut has_paused = false;
+        for errand in errands.get() {
             let handle = errand.machine;
             let machine = machine!(handle);
-            if let Some(pause) = machine.take_turn(errand) {
-                *paused = place;
-                return machine.status(pause);
+            if let Some(pause) = machine.take_chosen(errand) {
+                errand.status = machine.status(pause);
+                has_paused = true;
             }
+        }
+        if has_paused {
+            return;
+        }
+        for &mut Errand { machine, .. } in errands.get() {
+            machine!(machine).weigh_late();
+        }
+        for &mut Errand { machine, .. } in errands.get() {
+            machine!(machine).pick();
         }
     }
 }

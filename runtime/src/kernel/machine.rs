@@ -12,13 +12,32 @@ use super::threads::Threads;
 /// Up to this size, a model's rates are compiled a second time, into the loop that steps it.
 const MOST_EDGES_INLINED: usize = 64;
 
+/// How far the next move is known.
+#[derive(Clone, Copy)]
+enum Next {
+    Chosen(Choice),
+    Weighed,
+    Unknown,
+    /// In a deadlock, or after a fault.
+    Nothing,
+}
+
+impl Next {
+    fn after_weighing(can_move: bool) -> Self {
+        match can_move {
+            true => Next::Weighed,
+            false => Next::Nothing,
+        }
+    }
+}
+
 pub(super) struct Machine<M: Model> {
     state: State<M>,
     threads: Threads<M>,
     selector: Selector<M>,
     random: Stream,
     env: Environment,
-    next: Choice,
+    next: Next,
     last_edge: u32,
     pub moves: Vec<Move>,
     pub words: Vec<u64>,
@@ -32,7 +51,7 @@ impl<M: Model> Machine<M> {
             selector: Selector::new(),
             random: Stream::new(0, 0),
             env: Environment::new(host),
-            next: Choice::PENDING,
+            next: Next::Unknown,
             last_edge: 0,
             moves: Vec::new(),
             words: Vec::new(),
@@ -52,32 +71,54 @@ impl<M: Model> Machine<M> {
         self.status(Pause::Reached)
     }
 
-    /// Takes the move that was chosen in the last turn, and chooses the next unless it pauses.
+    /// The first part of a turn: takes the move that the last turn chose, if it chose one.
     #[inline(always)]
-    pub fn take_turn(&mut self, errand: &mut Errand<'_>) -> Option<Pause> {
-        match self.next {
-            Choice::PENDING => {}
-            Choice::NONE => return Some(Pause::Deadlock),
-            choice => {
-                let part = match M::CONTROL.grows {
-                    true => {
-                        let parts = self.threads.slots.items()[choice.slot as usize].count;
-                        self.random.below(parts as usize)
-                    }
-                    false => 0,
-                };
-                self.step(choice, part);
-                let looks = errand.watches.get().len() | errand.totals.get().len() != 0;
-                let fired = looks && self.look(errand);
-                if fired | self.env.has_failed() | (self.state.steps >= errand.until) {
-                    return Some(Pause::Reached);
+    pub fn take_chosen(&mut self, errand: &mut Errand<'_>) -> Option<Pause> {
+        if let Next::Chosen(choice) = self.next {
+            let part = match M::CONTROL.grows {
+                true => {
+                    let parts = self.threads.slots.items()[choice.slot as usize].count;
+                    self.random.below(parts as usize)
                 }
+                false => 0,
+            };
+            self.step(choice, part);
+            let looks = errand.watches.get().len() | errand.totals.get().len() != 0;
+            if (looks && self.look(errand)) || self.state.steps >= errand.until {
+                return Some(Pause::Reached);
             }
+        } else if let Next::Nothing = self.next {
+            return Some(Pause::Deadlock);
         }
-        if !M::READS_DEADLOCK {
-            self.choose();
+        if self.jumps_to_weigh() {
+            self.weigh();
         }
         None
+    }
+
+    /// The second part of a turn.
+    #[inline(always)]
+    pub fn weigh_late(&mut self) {
+        if !self.jumps_to_weigh() {
+            self.weigh();
+        }
+    }
+
+    /// The last part of a turn.
+    #[inline(always)]
+    pub fn pick(&mut self) {
+        if let Next::Weighed = self.next {
+            let (threads, random) = (&mut self.threads, &mut self.random);
+            let picked = self.selector.pick(threads, &self.state, &self.env, random);
+            self.next = picked.map_or(Next::Unknown, Next::Chosen);
+        }
+    }
+
+    /// A jump to a point's rates is best predicted right after the move that led there. Without
+    /// one, it is better to wait until the move's stores have landed.
+    #[inline(always)]
+    fn jumps_to_weigh(&self) -> bool {
+        M::CONTROL.points.len() > self.threads.slots.items().len()
     }
 
     /// Adds to the totals, and tells whether a watch holds.
@@ -156,22 +197,34 @@ impl<M: Model> Machine<M> {
         self.state.steps = steps;
         self.threads.load(&mut next);
         self.selector.touch(u64::MAX);
-        self.next = Choice::PENDING;
+        self.next = Next::Unknown;
         if M::READS_DEADLOCK {
-            self.choose();
-            self.state.deadlocked = self.next == Choice::NONE;
+            self.find_deadlock();
         }
         self.status(Pause::Reached)
     }
 
     #[inline(always)]
-    fn choose(&mut self) {
-        let (threads, random) = (&mut self.threads, Some(&mut self.random));
-        let (s, env) = (&self.state, &self.env);
-        self.next = match M::CONTROL.edges.len() <= MOST_EDGES_INLINED && !M::READS_DEADLOCK {
-            true => self.selector.choose_inline(threads, s, env, random),
-            false => self.selector.choose(threads, s, env, random),
-        };
+    fn weigh(&mut self) {
+        // Where queries read `deadlock`, each step has chosen the next already.
+        if !M::READS_DEADLOCK && matches!(self.next, Next::Unknown) {
+            let (threads, s, env) = (&mut self.threads, &self.state, &self.env);
+            self.next = Next::after_weighing(match M::CONTROL.edges.len() <= MOST_EDGES_INLINED {
+                true => self.selector.refresh_inline(threads, s, env),
+                false => self.selector.refresh(threads, s, env),
+            });
+        }
+    }
+
+    /// Only a choice tells whether the edges in the urns are all refused.
+    #[inline(never)]
+    fn find_deadlock(&mut self) {
+        while let Next::Unknown = self.next {
+            let (threads, s, env) = (&mut self.threads, &self.state, &self.env);
+            self.next = Next::after_weighing(self.selector.refresh(threads, s, env));
+            self.pick();
+        }
+        self.state.deadlocked = matches!(self.next, Next::Nothing);
     }
 
     #[inline(always)]
@@ -182,18 +235,17 @@ impl<M: Model> Machine<M> {
         if self.threads.step(slot, part, edge.target).is_err() {
             self.env.fail(FaultKind::Growth, 0, 0.0);
         }
-        self.selector.touch(edge.touches);
         self.state.steps += 1;
-        M::apply(edge.code, edge.row as usize, &mut self.state, &self.env);
+        let has_changed = M::apply(choice.edge as usize, &mut self.state, &self.env);
+        self.selector.touch(edge.touches * u64::from(has_changed));
         self.arrive();
     }
 
     #[inline(always)]
     fn arrive(&mut self) {
-        self.next = Choice::PENDING;
+        self.next = Next::Unknown;
         if M::READS_DEADLOCK {
-            self.choose();
-            self.state.deadlocked = self.next == Choice::NONE;
+            self.find_deadlock();
         }
         M::remember(&mut self.state, &self.env);
     }

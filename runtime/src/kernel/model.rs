@@ -17,6 +17,9 @@ pub trait Model: Sized + 'static {
     const CONTROL: Control;
     /// Whether a query reads `deadlock`, so that each move must be chosen a step ahead.
     const READS_DEADLOCK: bool;
+    /// Whether each point keeps its rates while no part is there. If not, each slot keeps those of
+    /// its current point.
+    const POINTS_KEEP_RATES: bool;
     /// The halvings that find an edge among those of a typical point; at least 1.
     const HALVINGS: u32;
     const INSTALLED: &'static [u64];
@@ -29,7 +32,8 @@ pub trait Model: Sized + 'static {
     /// The rate of one edge that lies in an urn or that `weigh` leaves to the tables.
     fn rate(code: u32, row: usize, s: &State<Self>, env: &Environment) -> f64;
 
-    fn apply(code: u32, row: usize, s: &mut State<Self>, env: &Environment);
+    /// Takes an edge's effect. Gives false only if the features and variables are as before.
+    fn apply(edge: usize, s: &mut State<Self>, env: &Environment) -> bool;
 
     /// Brings the `since` formulas up to the current state.
     fn remember(s: &mut State<Self>, env: &Environment);
@@ -84,14 +88,24 @@ impl<M: Model> State<M> {
         self.features.items()[mask.word] & mask.tested == mask.wanted
     }
 
+    /// Tells whether that is a change.
     #[inline(always)]
-    pub fn install(&mut self, feature: usize) {
+    pub fn install(&mut self, feature: usize) -> bool {
+        let is_new = !self.installed(feature);
         self.features.items_mut()[feature / 64] |= 1 << (feature % 64);
+        is_new
     }
 
     #[inline(always)]
     pub fn uninstall(&mut self, feature: usize) {
         self.features.items_mut()[feature / 64] &= !(1 << (feature % 64));
+    }
+
+    /// Tells whether that is a change.
+    #[inline(always)]
+    pub fn assign(&mut self, variable: usize, value: f64) -> bool {
+        let old = std::mem::replace(&mut self.variables.items_mut()[variable], value);
+        old.to_bits() != value.to_bits()
     }
 
     /// The host relies on features coming first, and variables next.

@@ -1,4 +1,4 @@
-//! The rates that each slot offers. A slot keeps them until a step touches something they read.
+//! The rates that the points offer. They are kept until a step changes something that they read.
 
 use std::ops::Range;
 
@@ -16,18 +16,7 @@ pub struct Entry {
     pub(super) start: f64,
 }
 
-/// What a slot's point offers, kept beside its rates so that a choice needs no other table.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Offer {
-    /// The sum of the rates that one part offers.
-    pub total: f64,
-    pub first_entry: u32,
-    pub entries: u32,
-    pub first_edge: u32,
-}
-
 pub(super) struct Rates<M: Model> {
-    pub offers: M::PerSlot<Offer>,
     pub entries: M::Entries,
     pub urns: Vec<Urn>,
 }
@@ -38,7 +27,6 @@ impl<M: Model> Rates<M> {
             Urn::new(&M::CONTROL.weights[urn.first_weight as usize..][..urn.edges as usize])
         });
         Rates {
-            offers: Array::filled(Offer::default()),
             entries: Array::filled(Entry::default()),
             urns: urns.collect(),
         }
@@ -56,28 +44,30 @@ impl<M: Model> Scales<'_, M> {
     /// The slot's point, if it must be weighed.
     #[inline(always)]
     pub fn stale(&mut self, slot: usize) -> Option<u32> {
-        if self.threads.slots.items()[slot].reads & self.touched == 0 {
+        let slot = &mut self.threads.slots.items_mut()[slot];
+        if slot.reads & self.touched == 0 {
             return None;
         }
-        if self.threads.slots.items()[slot].count == 0.0 {
-            // An empty slot's rates are not evaluated, as they could fault.
-            self.threads.slots.items_mut()[slot].reads = 0;
+        if slot.count.to_bits() == 0 {
+            // An empty slot's rates are not evaluated, as they could fault. Nor may an infinite
+            // total from an earlier run stay, which would make the sum a NaN.
+            (slot.reads, slot.total) = (0, 0.0);
             return None;
         }
-        Some(self.threads.slots.items()[slot].point)
+        Some(slot.point)
     }
 
     /// `put` puts the rate of each of the point's edges on the scale, 0 if it is not enabled.
+    /// As an `impl Fn` it would come in a wrapper that is not inlined.
     #[inline(always)]
     pub fn weigh(
         &mut self,
-        point: u32,
+        number: u32,
         s: &State<M>,
         env: &Environment,
-        put: impl FnOnce(&State<M>, &Environment, &mut Scale<'_>),
+        put: fn(&State<M>, &Environment, &mut Scale<'_>),
     ) {
-        let point = &M::CONTROL.points[point as usize];
-        let slot = point.slot as usize;
+        let point = &M::CONTROL.points[number as usize];
         let mut scale = Scale {
             edges: &M::CONTROL.edges[point.first_edge as usize..][..point.edges as usize],
             entries: &mut self.rates.entries.items_mut()[point.first_entry as usize..],
@@ -88,13 +78,10 @@ impl<M: Model> Scales<'_, M> {
         for urn in urns_of(point) {
             scale.put(factor_of(urn, s, env) * self.rates.urns[urn].mass());
         }
-        self.rates.offers.items_mut()[slot] = Offer {
-            total: scale.sum,
-            first_entry: point.first_entry,
-            entries: point.edges + point.urns,
-            first_edge: point.first_edge,
-        };
-        self.threads.slots.items_mut()[slot].reads = point.reads;
+        self.threads.set_total(number as usize, scale.sum);
+        if M::POINTS_KEEP_RATES {
+            self.touched &= !point.reads;
+        }
     }
 
     /// Weighs a point that has no code of its own.

@@ -3,38 +3,25 @@
 //! Floats from 0 up compare as their bits do, and integers compare sooner.
 
 use super::abi::{FaultKind, Move};
+use super::control::Point;
 use super::data::Array;
 use super::environment::Environment;
 use super::model::{Model, State};
 use super::random::Stream;
-use super::scales::{Offer, Rates, Scales, edges_in_urns, rate_of};
-use super::threads::{STALE, Threads};
+use super::scales::{Rates, Scales, edges_in_urns, rate_of};
+use super::threads::{STALE, Slot, Threads};
 
 /// Up to this many slots are all compared. More are searched.
 const MOST_COMPARED: usize = 16;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(super) struct Choice {
     pub slot: u32,
     pub edge: u32,
 }
 
-impl Choice {
-    /// In a deadlock, or after a fault. Unlike an `Option`, a choice travels in registers.
-    pub const NONE: Choice = Choice {
-        slot: 0,
-        edge: u32::MAX,
-    };
-
-    /// No choice has been made in this state yet.
-    pub const PENDING: Choice = Choice {
-        slot: 0,
-        edge: u32::MAX - 1,
-    };
-}
-
 pub(super) struct Selector<M: Model> {
-    /// What the steps since the last choice have touched.
+    /// What steps have touched since the rates that read it were weighed.
     touched: u64,
     rates: Rates<M>,
     /// For each slot, the weight of all parts up to and with its own.
@@ -60,49 +47,31 @@ impl<M: Model> Selector<M> {
         }
     }
 
-    /// Brings the rates up to date and, given a stream, chooses by them.
-    #[inline(never)]
-    pub fn choose(
-        &mut self,
-        threads: &mut Threads<M>,
-        s: &State<M>,
-        env: &Environment,
-        random: Option<&mut Stream>,
-    ) -> Choice {
-        self.choose_inline(threads, s, env, random)
-    }
-
-    /// Each use compiles the generated code for rates once more.
+    /// Chooses by the rates that `refresh` has found usable. Gives nothing if it drew an edge from
+    /// an urn and had to refuse it, which changes the rates.
     #[inline(always)]
-    pub fn choose_inline(
+    pub fn pick(
         &mut self,
         threads: &mut Threads<M>,
         s: &State<M>,
         env: &Environment,
-        mut random: Option<&mut Stream>,
-    ) -> Choice {
-        loop {
-            let (Some(total), Some(random)) = (self.refresh(threads, s, env), &mut random) else {
-                return Choice::NONE;
+        random: &mut Stream,
+    ) -> Option<Choice> {
+        let slot = self.slot_at(random);
+        let Slot { total, point, .. } = threads.slots.items()[slot];
+        let point = &M::CONTROL.points[point as usize];
+        let entry = self.entry_at(point, random.fraction() * total);
+        let mut edge = point.first_edge + entry;
+        if !M::CONTROL.urns.is_empty() && entry >= point.edges {
+            let urn = point.first_urn + entry - point.edges;
+            let Some(drawn) = self.draw(urn as usize, s, env, random) else {
+                threads.slots.items_mut()[slot].reads |= STALE;
+                return None;
             };
-            let slot = self.slot_at(random, total);
-            let offer = self.rates.offers.items()[slot];
-            let entry = self.entry_at(offer, random.fraction() * offer.total);
-            let mut edge = offer.first_edge + entry;
-            if !M::CONTROL.urns.is_empty() {
-                let point = &M::CONTROL.points[threads.slots.items()[slot].point as usize];
-                if let Some(urn) = entry.checked_sub(point.edges) {
-                    let Some(drawn) = self.draw((point.first_urn + urn) as usize, s, env, random)
-                    else {
-                        threads.slots.items_mut()[slot].reads |= STALE;
-                        continue;
-                    };
-                    edge = drawn;
-                }
-            }
-            let slot = slot as u32;
-            return Choice { slot, edge };
+            edge = drawn;
         }
+        let slot = slot as u32;
+        Some(Choice { slot, edge })
     }
 
     /// Lists every enabled move. The urns stay as they are, so the run goes on as it would have.
@@ -114,7 +83,7 @@ impl<M: Model> Selector<M> {
         moves: &mut Vec<Move>,
     ) {
         moves.clear();
-        self.choose(threads, s, env, None);
+        self.refresh(threads, s, env);
         for (slot, number, count) in threads.occupied() {
             let point = &M::CONTROL.points[number as usize];
             let entries = &self.rates.entries.items()[point.first_entry as usize..];
@@ -145,57 +114,53 @@ impl<M: Model> Selector<M> {
         }
     }
 
-    /// Weighs the stale slots again. Gives the sum of all rates, if a move can be chosen by it.
+    /// Weighs the stale slots again, and tells whether a move can be picked.
+    #[inline(never)]
+    pub fn refresh(&mut self, threads: &mut Threads<M>, s: &State<M>, env: &Environment) -> bool {
+        self.refresh_inline(threads, s, env)
+    }
+
+    /// Each use compiles the generated code for rates once more.
     #[inline(always)]
-    fn refresh(
+    pub fn refresh_inline(
         &mut self,
         threads: &mut Threads<M>,
         s: &State<M>,
         env: &Environment,
-    ) -> Option<f64> {
-        let touched = std::mem::replace(&mut self.touched, STALE);
-        let rates = &mut self.rates;
-        M::weigh(
-            &mut Scales {
-                rates,
-                threads,
-                touched,
-            },
-            s,
-            env,
-        );
+    ) -> bool {
+        let mut scales = Scales {
+            rates: &mut self.rates,
+            threads,
+            touched: self.touched,
+        };
+        M::weigh(&mut scales, s, env);
+        self.touched = match M::POINTS_KEEP_RATES {
+            true => scales.touched,
+            false => STALE,
+        };
 
         // Unlike 0, this is no term that the optimiser has to add.
         let mut total = -0.0;
-        let weights = threads.slots.items().iter().zip(self.rates.offers.items());
-        for (sum, (slot, offer)) in self.sums.items_mut().iter_mut().zip(weights) {
-            total += slot.count * offer.total;
+        for (sum, slot) in self.sums.items_mut().iter_mut().zip(threads.slots.items()) {
+            total += slot.count * slot.total;
             *sum = total;
         }
         // Between these bounds a fraction of the total is always below the total.
         let usable = f64::MIN_POSITIVE.to_bits()..=f64::MAX.to_bits();
         if usable.contains(&total.to_bits()) && !env.has_failed() {
-            return Some(total);
+            return true;
         }
-        self.give_up(threads, env, total);
-        None
-    }
-
-    #[cold]
-    fn give_up(&mut self, threads: &mut Threads<M>, env: &Environment, total: f64) {
         if total != 0.0 {
             env.fail(FaultKind::RateSum, 0, total);
         }
-        // An infinite total must not outlive the run: an empty slot would make it a NaN.
-        self.rates.offers.items_mut().fill(Offer::default());
-        for slot in threads.slots.items_mut() {
-            slot.reads = STALE;
-        }
+        // Whoever asks again must meet the same fault again.
+        self.touched = u64::MAX;
+        false
     }
 
     #[inline(always)]
-    fn slot_at(&self, random: &mut Stream, total: f64) -> usize {
-        let [sums @ .., _] = self.sums.items() else {
+    fn slot_at(&self, random: &mut Stream) -> usize {
+        let [sums @ .., total] = self.sums.items() else {
             return 0;
         };
         if sums.is_empty() {
@@ -212,9 +177,12 @@ impl<M: Model> Selector<M> {
     /// The last entry that starts at or before `mark`. The first halvings do not branch on the
     /// number of entries, which changes unpredictably.
     #[inline(always)]
-    fn entry_at(&self, offer: Offer, mark: f64) -> u32 {
+    fn entry_at(&self, point: &Point, mark: f64) -> u32 {
         let entries = self.rates.entries.items();
-        let (mut first, mut left) = (offer.first_entry as usize, offer.entries as usize);
+        let (mut first, mut left) = (
+            point.first_entry as usize,
+            (point.edges + point.urns) as usize,
+        );
         loop {
             for _ in 0..M::HALVINGS {
                 let middle = first + left / 2;
@@ -224,7 +192,7 @@ impl<M: Model> Selector<M> {
                 left -= left / 2;
             }
             if left <= 1 {
-                return first as u32 - offer.first_entry;
+                return first as u32 - point.first_entry;
             }
         }
     }

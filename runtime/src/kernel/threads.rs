@@ -4,13 +4,16 @@
 //! components are counted: each of their points has a slot, whose count changes.
 
 use super::abi::MOST_PARTS;
-use super::control::{Destination, Target};
+use super::control::{Destination, Point, Target};
 use super::data::Array;
 use super::forest::{Forest, ROOT};
 use super::model::Model;
 
 /// The bit that every step touches. It marks a slot whose rates are out of date.
 pub(super) const STALE: u64 = 1;
+
+/// One for each bit of a word.
+const MOST_KEPT_POINTS: usize = 64;
 
 /// The run has more than [`MOST_PARTS`] parts or pending joins.
 pub(super) struct Overgrown;
@@ -21,6 +24,8 @@ pub(super) struct Overgrown;
 pub(super) struct Slot {
     /// A whole number, kept as the float that it is multiplied as.
     pub count: f64,
+    /// The sum of the rates that one part offers.
+    pub total: f64,
     /// What makes its rates stale. It is 0 for an empty slot whose rates are stale.
     pub reads: u64,
     pub point: u32,
@@ -28,12 +33,15 @@ pub(super) struct Slot {
 
 const EMPTY: Slot = Slot {
     count: 0.0,
+    total: 0.0,
     reads: STALE,
     point: 0,
 };
 
 pub(super) struct Threads<M: Model> {
     pub slots: M::PerSlot<Slot>,
+    /// The total of each point, if points keep their rates.
+    kept: [f64; MOST_KEPT_POINTS],
     /// For each fork, the parts that its join still waits for.
     pending: Vec<u32>,
     /// Takes the place of `pending` in a model that grows.
@@ -45,6 +53,7 @@ impl<M: Model> Threads<M> {
         let joins = M::CONTROL.forks.len() * usize::from(!M::CONTROL.grows);
         Threads {
             slots: Array::filled(EMPTY),
+            kept: [0.0; MOST_KEPT_POINTS],
             pending: vec![0; joins],
             forest: Forest::default(),
         }
@@ -77,13 +86,29 @@ impl<M: Model> Threads<M> {
 
     #[inline(always)]
     fn occupy(&mut self, point: usize, copies: u32) -> usize {
-        let slot = M::CONTROL.points[point].slot as usize;
-        let entered = &mut self.slots.items_mut()[slot];
-        let is_unweighed = (entered.point != point as u32) | (entered.reads == 0);
-        entered.reads |= STALE * u64::from(is_unweighed);
+        let Point { slot, reads, .. } = M::CONTROL.points[point];
+        let entered = &mut self.slots.items_mut()[slot as usize];
+        if M::POINTS_KEEP_RATES {
+            (entered.reads, entered.total) = (reads, self.kept[point]);
+        } else {
+            let is_unweighed = (entered.point != point as u32) | (entered.reads == 0);
+            entered.reads |= STALE * u64::from(is_unweighed);
+        }
         entered.point = point as u32;
         entered.count += f64::from(copies);
-        slot
+        slot as usize
+    }
+
+    /// Notes that the point, which is its slot's current one, has just been weighed.
+    #[inline(always)]
+    pub fn set_total(&mut self, point: usize, total: f64) {
+        let Point { slot, reads, .. } = M::CONTROL.points[point];
+        let weighed = &mut self.slots.items_mut()[slot as usize];
+        weighed.total = total;
+        match M::POINTS_KEEP_RATES {
+            true => self.kept[point] = total,
+            false => weighed.reads = reads,
+        }
     }
 
     fn enter(&mut self, target: Target, copies: u32) -> Result<(), Overgrown> {
@@ -162,14 +187,13 @@ impl<M: Model> Threads<M> {
     }
 
     pub fn load(&mut self, next: &mut impl FnMut() -> u64) {
-        for slot in self.slots.items_mut() {
+        self.slots.items_mut().fill(EMPTY);
+        for _ in 0..self.slots.items().len() {
             let word = next();
-            let (point, count) = ((word >> 32) as u32, f64::from(word as u32));
-            *slot = Slot {
-                point,
-                count,
-                ..EMPTY
-            };
+            let (point, count) = ((word >> 32) as usize, word as u32);
+            if count > 0 {
+                self.occupy(point, count);
+            }
         }
         self.pending.fill_with(|| next() as u32);
         if M::CONTROL.grows {

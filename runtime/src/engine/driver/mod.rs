@@ -246,7 +246,7 @@ impl<W: Walker, A: Answers> Driver<'_, W, A> {
         Ok(value[0])
     }
 
-    #[inline]
+    #[inline(always)]
     fn answer(&mut self, question: usize, value: Option<f64>, run: &Run) -> Result<(), Stop> {
         let probe = &self.plan.probes[question];
         if let Some(value) = value.filter(|value| !probe.allowed.contains(value)) {
@@ -256,12 +256,22 @@ impl<W: Walker, A: Answers> Driver<'_, W, A> {
                 steps: run.steps,
             });
         }
-        let group = probe
-            .group
-            .map(|group| self.value(group, &[]))
-            .transpose()?;
-        self.answers
-            .answer(question, group.map(|bits| bits as u64), value);
+        match probe.group {
+            Some(group) => return self.answer_in_group(question, group, value),
+            None => self.answers.answer(question, None, value),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn answer_in_group(
+        &mut self,
+        question: usize,
+        group: u32,
+        value: Option<f64>,
+    ) -> Result<(), Stop> {
+        let bits = self.value(group, &[])? as u64;
+        self.answers.answer(question, Some(bits), value);
         Ok(())
     }
 }
