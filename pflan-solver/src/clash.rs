@@ -5,6 +5,9 @@ use std::collections::{BTreeMap, HashSet};
 use crate::fallback::Fallback;
 use crate::{Formula, Literal};
 
+/// Cutting a clash down takes time in the square of its size, so a larger one is left as found.
+const MOST_MINIMISED: usize = 5_000;
+
 /// Constraints and assumptions that cannot all hold, though they can without any one of them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Clash {
@@ -49,6 +52,9 @@ fn minimal_core(mut solver: Fallback, mut suspects: Vec<Literal>) -> Option<Hash
         return None;
     }
     keep_core(&mut solver, &mut suspects);
+    if suspects.len() > MOST_MINIMISED {
+        return Some(suspects.into_iter().collect());
+    }
     let mut needed = HashSet::new();
     while let Some(suspect) = suspects.pop() {
         if solver.solve(suspects.iter().copied()) {

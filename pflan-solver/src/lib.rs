@@ -28,7 +28,7 @@ mod refusals;
 mod repair;
 mod solver;
 
-pub use backbone::backbone;
+pub use backbone::{backbone, partial_backbone};
 pub use clash::{Clash, clash};
 pub use formula::{Formula, Literal, Rule, RuleKind};
 pub use solver::Solver;

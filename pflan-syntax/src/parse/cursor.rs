@@ -1,6 +1,6 @@
 //! The parser's place in the tokens, its limits, and the shapes that the whole grammar shares.
 
-use super::lexer::{self, Bracket, Kind, Token};
+use super::lexer::{self, Bracket, Kind, MAX_TOKENS, Token};
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Span};
 
@@ -40,8 +40,15 @@ pub struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub fn new(source: &'a str, origin: Origin) -> Self {
-        let tokens = lexer::tokens(source);
-        Parser {
+        let mut tokens = lexer::tokens(source);
+        let excess = tokens
+            .get(MAX_TOKENS)
+            .filter(|token| token.kind != Kind::End);
+        let excess = excess.map(Token::range);
+        if excess.is_some() {
+            tokens = lexer::tokens("");
+        }
+        let mut parser = Parser {
             source,
             origin,
             closers: match_brackets(&tokens),
@@ -52,7 +59,13 @@ impl<'a> Parser<'a> {
             depth: 0,
             reach: 0,
             errors: Vec::new(),
+        };
+        if let Some(range) = excess {
+            let message = format!("the file is over the limit of {MAX_TOKENS} tokens");
+            let error = Diagnostic::error(parser.span_of_bytes(range), message);
+            parser.errors.push(error);
         }
+        parser
     }
 
     pub fn into_errors(self) -> Vec<Diagnostic> {

@@ -5,6 +5,9 @@ use std::ops::Range;
 
 use unicode_normalization::UnicodeNormalization;
 
+/// The size of a file alone would not bound its tree.
+pub const MAX_TOKENS: usize = 8_000_000;
+
 const RESERVED: [&str; 9] = [
     "not", "and", "or", "if", "then", "else", "fi", "true", "false",
 ];
@@ -102,11 +105,13 @@ impl Bracket {
     }
 }
 
-/// The tokens of `source`, of which the last is [`Kind::End`].
+/// The tokens of `source`, of which the last is [`Kind::End`]. They stop one past [`MAX_TOKENS`].
 pub fn tokens(source: &str) -> Vec<Token<'_>> {
     let mut tokens: Vec<Token> = Vec::new();
     let mut rest = skip_blank(source);
-    while let Some(first) = rest.chars().next() {
+    while let Some(first) = rest.chars().next()
+        && tokens.len() <= MAX_TOKENS
+    {
         let (kind, length, text) = token(first, rest);
         let start = source.len() - rest.len();
         let end = start + length;
