@@ -79,14 +79,12 @@ pub fn analyse(
         Input::File(path) => (path.to_string_lossy(), !load::is_feature_model(path)),
         Input::Text { name, .. } => (name.into(), true),
     };
-    let model = check::check(program, &options.overrides, diagnostics)?;
-    // An exported feature model is a .pflan file that is meant to be imported.
-    let is_only_a_line =
-        model.processes.is_empty() && model.queries.is_empty() && !model.constraints.is_empty();
-    if needs_init && !is_only_a_line && model.init.is_none() {
-        diagnostics.push(check::missing_init(&model, sources));
+    let model = check::check(program, &options.overrides, diagnostics);
+    if needs_init && let Some(error) = check::missing_init(&program.items, sources) {
+        diagnostics.push(error);
         return None;
     }
+    let model = model?;
     let automata = automata::build(&model);
     let lowered = automata.and_then(|automata| lower::lower(model, automata, options.store));
     Some(Analysis {

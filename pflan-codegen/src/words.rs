@@ -17,6 +17,18 @@ pub fn file_name(path: &str) -> String {
     one_line(name.unwrap_or(path))
 }
 
+/// A feature's or an action's name as a model must write it.
+pub fn name(text: &str) -> String {
+    let is_plain = text.starts_with(|c: char| c.is_alphabetic() || c == '_')
+        && text
+            .chars()
+            .all(|c| c.is_alphanumeric() || "_-'[]".contains(c));
+    match is_plain {
+        true => text.to_owned(),
+        false => format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
+    }
+}
+
 /// The text of `span` in backticks.
 pub fn quoted(sources: &Sources, span: Span) -> String {
     format!("`{}`", one_line(sources.snippet(span)))

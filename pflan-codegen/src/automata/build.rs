@@ -70,6 +70,17 @@ struct Context {
     continuation: Continuation,
     nesting: u32,
     process: Option<ProcessId>,
+    /// Whether the process has neither moved nor forked.
+    is_first: bool,
+}
+
+impl Context {
+    fn later(self) -> Self {
+        Context {
+            is_first: false,
+            ..self
+        }
+    }
 }
 
 enum Task {
@@ -96,6 +107,7 @@ impl<'a> Builder<'a> {
         owners: &'a FxHashMap<TermId, ProcessId>,
         grows: bool,
     ) -> Self {
+        derivatives.renew_budget();
         Builder {
             derivatives,
             owners,
@@ -125,14 +137,17 @@ impl<'a> Builder<'a> {
             continuation: Continuation::End,
             nesting: 0,
             process: None,
+            is_first: true,
         };
         self.automata.start = self.enter(init, context)?;
         // Depth first, so that growth shows before the points have multiplied.
         while let Some(task) = self.tasks.pop() {
             match task {
-                Task::Edges(point, term, context) => self.add_edges(point, term, context)?,
+                Task::Edges(point, term, context) => {
+                    self.add_edges(point, term, context.later())?
+                }
                 Task::AfterJoin(fork, term, context) => {
-                    self.automata.forks[fork].then = self.enter(term, context)?;
+                    self.automata.forks[fork].then = self.enter(term, context.later())?;
                 }
             }
         }
@@ -162,12 +177,9 @@ impl<'a> Builder<'a> {
 
     fn enter(&mut self, term: TermId, mut context: Context) -> Result<Target, Unfit> {
         let term = self.derivatives.head(term);
-        context.process = self
-            .owners
-            .get(&term)
-            .copied()
-            .filter(|_| term != Terms::NIL)
-            .or(context.process);
+        if let Some(&owner) = self.owners.get(&term).filter(|_| term != Terms::NIL) {
+            (context.process, context.is_first) = (Some(owner), true);
+        }
         let key = (term, context.thread, context.continuation);
         if let Some(&target) = self.targets.get(&key) {
             return Ok(target);
@@ -226,7 +238,7 @@ impl<'a> Builder<'a> {
             parts: Vec::new(),
             then: Target::End,
         });
-        let mut inner = context;
+        let mut inner = context.later();
         if context.continuation != Continuation::End {
             if context.thread == Thread::Counted {
                 // Each of the counted parts would need a join of its own.
@@ -267,6 +279,7 @@ impl<'a> Builder<'a> {
         self.automata.slots += usize::from(slot == fresh);
         let point = self.automata.points.push(Point {
             process: context.process,
+            is_first: context.is_first,
             slot,
             is_counted: context.thread == Thread::Counted,
             edges: Vec::new(),

@@ -17,7 +17,7 @@ pub struct Move {
     pub after: TermId,
 }
 
-/// A term offers more than [`limits::EDGES`] moves.
+/// The moves so far took more than [`limits::DERIVED_PIECES`].
 #[derive(Clone, Copy, Debug)]
 pub struct TooManyMoves;
 
@@ -28,6 +28,7 @@ pub struct Derivatives {
     bodies: IdVec<ProcessId, Option<TermId>>,
     heads: FxHashMap<TermId, TermId>,
     moves: FxHashMap<TermId, Rc<[Move]>>,
+    work: usize,
 }
 
 impl Derivatives {
@@ -38,6 +39,7 @@ impl Derivatives {
             bodies: processes.ids().map(|_| None).collect(),
             heads: FxHashMap::default(),
             moves: FxHashMap::default(),
+            work: 0,
         };
         let mut open = indexmap::IndexSet::new();
         for process in processes.ids() {
@@ -60,22 +62,37 @@ impl Derivatives {
             return Ok(moves.clone());
         }
         let mut moves = Vec::new();
-        let mut work = 0;
+        // The moves of inner choices are not kept, as a chain of them would repeat each other's.
+        let mut options = vec![term];
+        while let Some(option) = options.pop() {
+            match &self.terms[option] {
+                Term::Choice(inner) => options.extend(inner.iter().rev()),
+                _ => deep(|| self.add_moves(option, &mut moves))?,
+            }
+        }
+        Ok(self.moves.entry(term).or_insert(moves.into()).clone())
+    }
+
+    /// Allows [`limits::DERIVED_PIECES`] more from now, and gives what was spent before.
+    pub fn renew_budget(&mut self) -> usize {
+        std::mem::take(&mut self.work)
+    }
+
+    /// `term` is in head form, and no choice.
+    fn add_moves(&mut self, term: TermId, moves: &mut Vec<Move>) -> Result<(), TooManyMoves> {
         match self.terms[term].clone() {
-            Term::Nil | Term::Call(_) => {}
-            Term::Prefix(prefix, after) => moves.push(Move {
-                prefix,
-                copies: 1,
-                after,
-            }),
-            Term::Choice(options) => {
-                for option in options {
-                    moves.extend_from_slice(&self.moves(option)?);
-                    within_limit(moves.len())?;
-                }
+            Term::Nil | Term::Call(_) | Term::Choice(_) => {}
+            Term::Prefix(prefix, after) => {
+                self.spend(1)?;
+                moves.push(Move {
+                    prefix,
+                    copies: 1,
+                    after,
+                });
             }
             Term::Sequence(first, then) => {
                 for &inner in self.moves(first)?.iter() {
+                    self.spend(1)?;
                     let after = self.terms.sequence(inner.after, then);
                     moves.push(Move { after, ..inner });
                 }
@@ -83,8 +100,7 @@ impl Derivatives {
             Term::Parallel(parts) => {
                 for (index, &(part, count)) in parts.iter().enumerate() {
                     for &inner in self.moves(part)?.iter() {
-                        work += parts.len();
-                        within_limit(work)?;
+                        self.spend(parts.len())?;
                         let mut rest = parts.to_vec();
                         rest[index].1 -= 1;
                         rest.insert(index, (inner.after, 1));
@@ -97,7 +113,15 @@ impl Derivatives {
                 }
             }
         }
-        Ok(self.moves.entry(term).or_insert(moves.into()).clone())
+        Ok(())
+    }
+
+    fn spend(&mut self, work: usize) -> Result<(), TooManyMoves> {
+        self.work += work;
+        match self.work <= limits::DERIVED_PIECES {
+            true => Ok(()),
+            false => Err(TooManyMoves),
+        }
     }
 
     fn resolve(
@@ -130,7 +154,7 @@ impl Derivatives {
         }
         let head = match self.terms[term].clone() {
             Term::Nil | Term::Prefix(..) => return Ok(term),
-            Term::Call(process) => body_of(self, process)?,
+            Term::Call(process) => deep(|| body_of(self, process))?,
             Term::Choice(options) => {
                 let options = options
                     .iter()
@@ -139,7 +163,7 @@ impl Derivatives {
                 self.terms.choice(options)
             }
             Term::Sequence(first, then) => match self.head_with(first, body_of)? {
-                Terms::NIL => self.head_with(then, body_of)?,
+                Terms::NIL => deep(|| self.head_with(then, body_of))?,
                 first => self.terms.sequence(first, then),
             },
             Term::Parallel(parts) => {
@@ -155,11 +179,9 @@ impl Derivatives {
     }
 }
 
-fn within_limit(moves: usize) -> Result<(), TooManyMoves> {
-    match moves <= limits::EDGES {
-        true => Ok(()),
-        false => Err(TooManyMoves),
-    }
+/// Calls and sequences may nest as deep as the model is long, so the stack grows on demand.
+fn deep<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(1 << 20, 64 << 20, work)
 }
 
 fn unguarded(cycle: &[&Process]) -> Diagnostic {

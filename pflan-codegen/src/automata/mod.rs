@@ -35,6 +35,8 @@ pub enum Target {
 pub struct Point {
     /// The process that it lies in. Absent for a point of `init` itself.
     pub process: Option<ProcessId>,
+    /// Whether that process begins here.
+    pub is_first: bool,
     pub slot: usize,
     /// Whether it has its slot to itself, and many parts may stand at it.
     pub is_counted: bool,

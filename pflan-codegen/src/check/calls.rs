@@ -2,6 +2,7 @@
 
 use pflan_syntax::ast::{self, BinaryOp, ExprKind, Name};
 use pflan_syntax::diagnostic::Diagnostic;
+use pflan_syntax::print;
 use pflan_syntax::source::Span;
 
 use super::declarations::{Definition, Global};
@@ -9,6 +10,7 @@ use super::scope::{Local, Mode, Place, Scope, Value};
 use super::{Checked, Checker, all};
 use crate::expr::{Atom, Function, Op};
 use crate::ids::{AttributeId, ExprId, FeatureId};
+use crate::{limits, words};
 
 pub const BUILT_IN_CALLS: [&str; 10] = [
     "has",
@@ -39,27 +41,29 @@ impl<'a> Checker<'a> {
                 return self.expand_let(definition, arguments, span, scope, mode);
             }
             (None, Some(Global::Attribute(attribute))) => {
-                self.expect_arguments(&callee.text, 1, arguments.len(), span)?;
-                self.attribute_of(attribute, callee, &arguments[0], scope, mode)?
+                let [feature] = arguments else {
+                    return self.fail(wrong_count(&callee.text, 1, arguments.len(), span));
+                };
+                self.attribute_of(attribute, callee, feature, scope, mode)?
             }
             _ => self.built_in(callee, arguments, span, scope, mode)?,
         };
         Ok(Value::Expr(id))
     }
 
-    pub(super) fn expect_arguments(
+    /// Fails unless the call at `span` gives a definition as many arguments as it takes.
+    pub(super) fn expect_arguments<Body>(
         &mut self,
-        name: &str,
-        wanted: usize,
+        definition: Definition<'a, Body>,
         given: usize,
         span: Span,
     ) -> Checked<()> {
+        let (name, wanted) = (definition.name, definition.parameters.len());
         if wanted == given {
             return Ok(());
         }
-        let plural = if wanted == 1 { "" } else { "s" };
-        let message = format!("`{name}` takes {wanted} argument{plural}, but is given {given}");
-        self.fail(Diagnostic::error(span, message))
+        let error = wrong_count(&name.text, wanted, given, span);
+        self.fail(error.related(name.span, "defined here"))
     }
 
     pub(super) fn expand_let(
@@ -87,12 +91,19 @@ impl<'a> Checker<'a> {
         scope: &Scope<'a>,
     ) -> Checked<Scope<'a>> {
         let name = &definition.name.text;
-        self.expect_arguments(name, definition.parameters.len(), arguments.len(), span)?;
-        if scope.lies_in(definition.name) {
+        self.expect_arguments(definition, arguments.len(), span)?;
+        if scope
+            .callers()
+            .any(|caller| std::ptr::eq(caller, definition.name))
+        {
             let message = format!("`{name}` is defined by itself");
             let help = "a `let` cannot be recursive, and an operator only where its call gives \
                         the whole value";
             return self.fail(Diagnostic::error(span, message).help(help));
+        }
+        if scope.callers().count() == limits::LET_DEPTH {
+            let message = format!("`let`s nest deeper than the limit of {}", limits::LET_DEPTH);
+            return self.give_up(Diagnostic::error(span, message));
         }
         let mut inner = scope.body_of(definition.name);
         for (parameter, argument) in definition.parameters.iter().zip(arguments) {
@@ -120,7 +131,7 @@ impl<'a> Checker<'a> {
                 _ => true,
             };
             if is_named && !declared.children.is_empty() && !attribute.is_given_for(feature) {
-                let (name, parent) = (&callee.text, &declared.name);
+                let (name, parent) = (&callee.text, words::name(&declared.name));
                 let help = format!(
                     "for the total below it, write \
                      `sum f in under({parent}) {{ {name}(f) * installed(f) }}`"
@@ -151,10 +162,12 @@ impl<'a> Checker<'a> {
             "pow" => 2,
             _ => 1,
         };
-        self.expect_arguments(name, wanted, arguments.len(), span)?;
+        if wanted != arguments.len() {
+            return self.fail(wrong_count(name, wanted, arguments.len(), span));
+        }
         let function = match name {
             "has" => {
-                self.warn_of_negated_has(span, mode);
+                self.warn_of_negated_has(&arguments[0], span, mode);
                 let has = self.test_feature(&arguments[0], scope, mode, has_atom)?;
                 return Ok(self.question(has, mode));
             }
@@ -203,11 +216,16 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn warn_of_negated_has(&mut self, span: Span, mode: Mode) {
+    fn warn_of_negated_has(&mut self, feature: &ast::Expr, span: Span, mode: Mode) {
         let is_condition = matches!(mode.place, Place::Guard | Place::ActionConstraint);
-        if is_condition && mode.negated && !mode.entailed {
-            let message = "a negated `has` holds only once the store rules the feature out";
-            let help = "to ask whether the feature is there now, write `installed(..)`";
+        let is_new = || !self.reported.contains(&(Some(span), false));
+        if is_condition && mode.negated && !mode.entailed && is_new() {
+            let message = "under `not` or before `->`, `has` counts as false only once the store \
+                           rules the feature out";
+            let help = format!(
+                "to ask whether the feature is there now, write `installed({})`",
+                print::expr(feature)
+            );
             self.report(Diagnostic::warning(span, message).help(help));
         }
     }
@@ -280,6 +298,12 @@ impl<'a> Checker<'a> {
         };
         Ok(self.question(formula, mode))
     }
+}
+
+fn wrong_count(name: &str, wanted: usize, given: usize, span: Span) -> Diagnostic {
+    let plural = if wanted == 1 { "" } else { "s" };
+    let message = format!("`{name}` takes {wanted} argument{plural}, but is given {given}");
+    Diagnostic::error(span, message)
 }
 
 fn has_atom(feature: FeatureId) -> Op {

@@ -90,7 +90,10 @@ impl<'a> Checker<'a> {
     /// Looks through `and`, `all` and `let` for facts. Folding comes after, so `true -> has(f)` is
     /// a constraint.
     fn conjunct(&mut self, written: &'a ast::Expr, whole: Span, scope: &Scope<'a>) -> Checked<()> {
-        self.spend(1, written.span)?;
+        self.nested(written.span, |checker| checker.split(written, whole, scope))
+    }
+
+    fn split(&mut self, written: &'a ast::Expr, whole: Span, scope: &Scope<'a>) -> Checked<()> {
         let (name, arguments) = match &written.kind {
             ExprKind::Binary(BinaryOp::And, left, right) => {
                 self.conjunct(left, whole, scope)?;

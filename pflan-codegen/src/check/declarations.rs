@@ -14,6 +14,8 @@ use crate::ids::{AttributeId, FeatureId, Id, ParameterId, VariableId};
 use crate::limits;
 use crate::model::{Attribute, Parameter, Variable};
 
+const MOST_LISTED: usize = 20;
+
 /// A `let`, a query operator or a process.
 pub struct Definition<'a, Body> {
     pub name: &'a Name,
@@ -42,6 +44,8 @@ pub enum Global<'a> {
     Let(Definition<'a, ast::Expr>),
     /// Declared, but its length or values are still being worked out.
     Pending,
+    /// Its declaration has an error, so its uses report none.
+    Broken,
 }
 
 #[derive(Clone, Copy)]
@@ -59,6 +63,8 @@ pub struct Declarations<'a> {
     pub features: FxHashMap<String, FeatureId>,
     /// Each feature array's first element and length.
     pub families: FxHashMap<&'a str, (FeatureId, u32)>,
+    /// What counts against [`limits::COUNTER_CELLS`].
+    pub counter_cells: usize,
     pub features_are_complete: bool,
     /// Known from the start, although they become globals only once all their values are.
     pub attribute_names: FxHashSet<&'a str>,
@@ -70,30 +76,36 @@ impl<'a> Declarations<'a> {
     }
 
     fn define(&mut self, name: &str, global: Global<'a>) {
-        if let Some((slot, _)) = self.globals.get_mut(name) {
-            *slot = global;
+        match self.globals.get_mut(name) {
+            None | Some((Global::Broken, _)) => {}
+            Some((slot, _)) => *slot = global,
         }
     }
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn declare(&mut self, items: &'a [Item]) {
+    /// Fails only if features or attributes are missing.
+    pub(super) fn declare(&mut self, items: &'a [Item]) -> Checked<()> {
         for item in items {
             self.declare_names(item);
         }
         self.check_overrides(items);
-        if self.has_errors() || self.declare_features(items).is_err() {
-            return;
-        }
-        self.define_attributes(items);
+        self.declare_features(items)?;
+        self.define_attributes(items)?;
         for item in items {
-            let _ = match item {
-                Item::Const { name, .. } => self.constant_named(name).map(drop),
-                Item::Param { name, value } => self.define_parameter(name, value),
-                Item::Var { declared, value } => self.define_variable(declared, value),
-                _ => Ok(()),
+            let (name, defined) = match item {
+                Item::Const { name, .. } => (name, self.constant_named(name).map(drop)),
+                Item::Param { name, value } => (name, self.define_parameter(name, value)),
+                Item::Var { declared, value } => {
+                    (&declared.name, self.define_variable(declared, value))
+                }
+                _ => continue,
             };
+            if defined.is_err() {
+                self.declarations.define(&name.text, Global::Broken);
+            }
         }
+        Ok(())
     }
 
     fn declare_names(&mut self, item: &'a Item) {
@@ -162,6 +174,7 @@ impl<'a> Checker<'a> {
         let globals = &mut self.declarations.globals;
         if let Some((_, first)) = globals.insert(&name.text, (global, name.span)) {
             self.declared_twice("", name, first);
+            self.declarations.define(&name.text, Global::Broken);
         }
     }
 
@@ -179,7 +192,12 @@ impl<'a> Checker<'a> {
         for (name, _) in self.overrides {
             if !settable.clone().any(|known| known == name) {
                 let message = format!("cannot set `{name}`: the model has no such const or param");
-                self.report(Diagnostic::error(None, message).suggest(name, settable.clone()));
+                let names = Vec::from_iter(settable.clone().take(MOST_LISTED)).join(", ");
+                let error = match names.as_str() {
+                    "" => Diagnostic::error(None, message),
+                    _ => Diagnostic::error(None, message).help(format!("it has {names}")),
+                };
+                self.report(error.suggest(name, settable.clone()));
             }
         }
     }
@@ -198,7 +216,8 @@ impl<'a> Checker<'a> {
             Constant::Known(value) => return value,
             Constant::Reading => {
                 let message = format!("the const `{}` is defined by itself", name.text);
-                self.fail(Diagnostic::error(name.span, message))
+                let help = "give one const of the cycle a number as its value";
+                self.fail(Diagnostic::error(name.span, message).help(help))
             }
             Constant::Unread(written) => {
                 let reading = Global::Const(Constant::Reading);
@@ -227,8 +246,11 @@ impl<'a> Checker<'a> {
         let first = VariableId::new(self.model.variables.len());
         let length = self.length(declared)?;
         if first.index() + length.unwrap_or(1) as usize > limits::VARIABLES {
-            let message = format!("more than the limit of {} variables", limits::VARIABLES);
-            return self.fail(Diagnostic::error(*span, message));
+            let message = format!(
+                "the model has more than the limit of {} variables",
+                limits::VARIABLES
+            );
+            return self.give_up(Diagnostic::error(*span, message));
         }
         for name in element_names(text, length) {
             let span = *span;
@@ -249,17 +271,21 @@ impl<'a> Checker<'a> {
             return Ok(None);
         };
         let length = self.constant(written, &Scope::default(), "a length")?;
-        if length.fract() != 0.0 || !(0.0..=limits::ELEMENTS as f64).contains(&length) {
-            let message = format!(
-                "the length is {length}, and must be a whole number from 0 to the limit of {}",
+        let message = if length.fract() != 0.0 || length < 0.0 {
+            format!("a length must be a whole number from 0, but this is {length}")
+        } else if length > limits::ELEMENTS as f64 {
+            format!(
+                "this array has more than the limit of {} elements",
                 limits::ELEMENTS
-            );
-            return self.fail(Diagnostic::error(written.span, message));
-        }
-        Ok(Some(length as u32))
+            )
+        } else {
+            self.spend_on_text(length as usize * declared.name.text.len(), written.span)?;
+            return Ok(Some(length as u32));
+        };
+        self.fail(Diagnostic::error(written.span, message))
     }
 
-    fn define_attributes(&mut self, items: &'a [Item]) {
+    fn define_attributes(&mut self, items: &'a [Item]) -> Checked<()> {
         let mut given = IndexMap::<&str, (&Name, BTreeMap<FeatureId, f64>)>::new();
         // Declarations come first, so that `attribute` wins wherever it stands.
         let declared = items
@@ -284,9 +310,12 @@ impl<'a> Checker<'a> {
                 if let Some(first) = seen.insert(&name.text, name.span) {
                     self.declared_twice("the attribute ", name, first);
                 }
+                let count = given.len() + usize::from(!given.contains_key(name.text.as_str()));
+                self.limit_attributes(count, name.span)?;
                 let (_, values) = given.entry(&name.text).or_insert((name, BTreeMap::new()));
                 let value = self.constant(value, &Scope::default(), "an attribute's value");
                 if let (Ok(features), Ok(value)) = (&features, value) {
+                    self.spend(features.len(), name.span)?;
                     values.extend(features.iter().map(|&feature| (feature, value)));
                 }
             }
@@ -296,11 +325,25 @@ impl<'a> Checker<'a> {
                 let message = format!("the values of `{}` cannot be added exactly", name.text);
                 let help = "a total may have up to 37 digits: round the values or rescale them";
                 self.report(Diagnostic::error(name.span, message).help(help));
+                self.declare_global(name, Global::Broken);
                 continue;
             };
             let id = self.model.attributes.push(attribute);
             self.declare_global(name, Global::Attribute(id));
         }
+        Ok(())
+    }
+
+    fn limit_attributes(&mut self, count: usize, span: Span) -> Checked<()> {
+        let features = self.model.features.len();
+        if count * features <= limits::ATTRIBUTE_VALUES {
+            return Ok(());
+        }
+        let message = format!(
+            "{count} attributes of {features} features are more than the limit of {} values",
+            limits::ATTRIBUTE_VALUES
+        );
+        self.fail(Diagnostic::error(span, message))
     }
 
     /// A finite number that is known at compile time. `what` names it in an error.

@@ -9,8 +9,8 @@ use super::scope::{Local, Mode, Place, Scope, Value};
 use super::{Checked, Checker, Reported};
 use crate::expr::{Function, Op, Total};
 use crate::ids::ExprId;
-use crate::limits;
 use crate::model::Site;
+use crate::{limits, words};
 
 impl<'a> Checker<'a> {
     /// An operand of arithmetic, where a logical atom has no meaning.
@@ -59,8 +59,11 @@ impl<'a> Checker<'a> {
                 Diagnostic::error(span, "a string has no value")
                     .help(format!("to observe it, write `s.rval(\"{name}\")`"))
             }
-            _ => Diagnostic::error(span, format!("the feature `{name}` has no value"))
-                .help(format!("write `installed({name})` or `has({name})`")),
+            _ => {
+                let written = words::name(&name);
+                Diagnostic::error(span, format!("the feature `{name}` has no value"))
+                    .help(format!("write `installed({written})` or `has({written})`"))
+            }
         };
         self.fail(error)
     }
@@ -71,8 +74,14 @@ impl<'a> Checker<'a> {
         scope: &Scope<'a>,
         mode: Mode,
     ) -> Checked<Value> {
+        self.nested(written.span, |checker| checker.expand(written, scope, mode))
+    }
+
+    fn expand(&mut self, written: &'a ast::Expr, scope: &Scope<'a>, mode: Mode) -> Checked<Value> {
         let span = written.span;
-        self.spend(1, span)?;
+        if let ExprKind::Text(text) | ExprKind::Name(text) = &written.kind {
+            self.spend_on_text(text.len(), span)?;
+        }
         let id = match &written.kind {
             ExprKind::Number(value) => self.model.exprs.number(*value),
             ExprKind::Bool(holds) => self.model.exprs.bool(*holds),
@@ -81,6 +90,7 @@ impl<'a> Checker<'a> {
             ExprKind::Hyphenated { name, otherwise } => {
                 return match (self.declarations.features.get(name), otherwise) {
                     (Some(&feature), _) => Ok(Value::Feature(feature)),
+                    (None, _) if self.is_reported(span) => Err(Reported),
                     (None, Some(difference)) => self.value(difference, scope, mode),
                     (None, None) => Err(self.unknown_feature(name, span)),
                 };
@@ -246,11 +256,20 @@ impl<'a> Checker<'a> {
             }
             (Some(Global::Pending), _) => error("is not known at compile time")
                 .help(super::declarations::KNOWN_AT_COMPILE_TIME),
-            (Some(_), Some(_)) => error("is not an array"),
-            (Some(_), None) => {
-                error("is not a variable").help("only what `var` declares can be updated")
+            (Some(Global::Broken), _) => return Err(Reported),
+            _ => {
+                let wanted = match index {
+                    Some(_) if !self.is_family(name) => "an array",
+                    _ => "a variable",
+                };
+                let Some(error) = self.wrong_kind(text, name.span, wanted) else {
+                    return Err(self.unknown_name(text, name.span, &[]));
+                };
+                match index {
+                    Some(_) => error,
+                    None => error.help("only what `var` declares can be updated"),
+                }
             }
-            (None, _) => return Err(self.unknown_name(text, name.span, &[])),
         };
         self.fail(error)
     }
@@ -265,6 +284,7 @@ impl<'a> Checker<'a> {
         mode: Mode,
     ) -> Checked<ExprId> {
         let value = self.number(written, scope, mode)?;
+        self.spend_on_text(array.text.len(), array.span)?;
         let site = self.model.sites.intern(Site {
             span: written.span,
             description: Some(format!("`{}`, which has {length} elements", array.text)),
@@ -273,11 +293,13 @@ impl<'a> Checker<'a> {
         let exprs = &self.model.exprs;
         let is_certain = scope.is_empty() && exprs.constant(value).is_some();
         if length == 0 || (is_certain && exprs.constant(index).is_none()) {
-            let message = format!(
-                "this index is out of range: `{}` has {length} elements, numbered from 0",
-                array.text
-            );
-            return self.fail(Diagnostic::error(written.span, message));
+            let value = self.describe(&Value::Expr(value));
+            let message = format!("the index {value} is out of range for `{}`", array.text);
+            let help = match length {
+                0 => "the array is empty".to_owned(),
+                _ => format!("its indices are the whole numbers from 0 to {}", length - 1),
+            };
+            return self.fail(Diagnostic::error(written.span, message).help(help));
         }
         Ok(index)
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::declarations::{Global, KNOWN_AT_COMPILE_TIME, element_names};
 use super::scope::{Local, Mode, Place, Scope, Value};
-use super::{Checked, Checker, Reported, all};
+use super::{Checked, Checker, all};
 use crate::expr::{Atom, Op};
 use crate::ids::{ExprId, FeatureId, Id};
 use crate::limits;
@@ -50,8 +50,9 @@ impl<'a> Checker<'a> {
         let Name { text, span } = &declared.name;
         let length = self.length(declared)?;
         let first = FeatureId::new(self.model.features.len());
-        if length.is_some() {
-            self.forbid_second(&declared.name)?;
+        if self.forbid_second(&declared.name).is_err() {
+            // The first declaration stands, so the rest of the model can still be checked.
+            return Ok(());
         }
         for text in element_names(text, length) {
             self.declare_feature(&Name { text, span: *span })?;
@@ -73,8 +74,11 @@ impl<'a> Checker<'a> {
     fn declare_feature(&mut self, name: &Name) -> Checked<FeatureId> {
         self.forbid_second(name)?;
         if self.model.features.len() == limits::ELEMENTS {
-            let message = format!("more than the limit of {} features", limits::ELEMENTS);
-            return self.fail(Diagnostic::error(name.span, message));
+            let message = format!(
+                "the model has more than the limit of {} features",
+                limits::ELEMENTS
+            );
+            return self.give_up(Diagnostic::error(name.span, message));
         }
         let id = self.model.features.push(Feature {
             name: name.text.clone(),
@@ -111,7 +115,7 @@ impl<'a> Checker<'a> {
                 return self.fail(error.suggest(&group.parent.text, known));
             };
             let children = group.children.iter().map(|child| members[&child.text]);
-            self.declare_group(group, parent, children.collect());
+            self.declare_group(group, parent, children.collect())?;
         }
 
         let mut under_root = self.under(root);
@@ -120,15 +124,25 @@ impl<'a> Checker<'a> {
         match names.iter().find(is_loose) {
             Some(name) => {
                 let message = format!("`{}` lies in a cycle, not under the root", name.text);
-                self.fail(Diagnostic::error(name.span, message))
+                let help = format!(
+                    "make one feature of the cycle a child of `{}`, or of a feature below it",
+                    tree.root.text
+                );
+                self.fail(Diagnostic::error(name.span, message).help(help))
             }
             None => Ok(()),
         }
     }
 
-    fn declare_group(&mut self, group: &ast::Group, parent: FeatureId, children: Vec<FeatureId>) {
+    fn declare_group(
+        &mut self,
+        group: &ast::Group,
+        parent: FeatureId,
+        children: Vec<FeatureId>,
+    ) -> Checked<()> {
         let has_parent = self.has(parent);
         let parent_name = &group.parent.text;
+        self.spend_on_text(children.len() * parent_name.len(), group.span)?;
         for (&child, name) in children.iter().zip(&group.children) {
             let has_child = self.has(child);
             let (rule, role) = match group.kind {
@@ -144,7 +158,7 @@ impl<'a> Checker<'a> {
         self.model.features[parent].children.extend(&children);
 
         let (least, most, kind) = match group.kind {
-            GroupKind::Mandatory | GroupKind::Optional => return,
+            GroupKind::Mandatory | GroupKind::Optional => return Ok(()),
             GroupKind::Or => (1, children.len(), "`or`".to_owned()),
             GroupKind::Alternative => (1, 1, "alternative".to_owned()),
             GroupKind::Cardinality { least, most } => {
@@ -152,6 +166,7 @@ impl<'a> Checker<'a> {
                 (least as usize, most, format!("[{least}..{most}]"))
             }
         };
+        self.limit_counters(children.len(), [least, most], group.span)?;
         let rule = ConstraintKind::Group {
             parent,
             children,
@@ -163,6 +178,28 @@ impl<'a> Checker<'a> {
             group.span,
             format!("the {kind} group of {parent_name}"),
         );
+        Ok(())
+    }
+
+    /// The store counts a group's children up to each bound that a plain clause cannot express.
+    fn limit_counters(&mut self, children: usize, bounds: [usize; 2], span: Span) -> Checked<()> {
+        let [least, most] = bounds;
+        let counted = [
+            (2..=children).contains(&least),
+            (2..children).contains(&most),
+        ];
+        let levels = least * usize::from(counted[0]) + most * usize::from(counted[1]);
+        self.declarations.counter_cells += children * levels;
+        if self.declarations.counter_cells <= limits::COUNTER_CELLS {
+            return Ok(());
+        }
+        let message = format!(
+            "the groups' children times their bounds come to more than the limit of {}",
+            limits::COUNTER_CELLS
+        );
+        let help =
+            "to bound how many are installed, give each the attribute `n = 1` and constrain `n`";
+        self.fail(Diagnostic::error(span, message).help(help))
     }
 
     fn add_rule(&mut self, kind: ConstraintKind, span: Span, description: String) {
@@ -270,22 +307,5 @@ impl<'a> Checker<'a> {
                 "expected a feature, found a number",
             )),
         }
-    }
-
-    pub(super) fn unknown_feature(&mut self, name: &str, span: Span) -> Reported {
-        if self.reported.contains(&(Some(span), true)) {
-            return Reported;
-        }
-        if self.declarations.families.contains_key(name) {
-            let help =
-                format!("name one element, as in `{name}[0]`, or loop with `any f in {name}`");
-            let message = format!("`{name}` is an array of features");
-            return self.report(Diagnostic::error(span, message).help(help));
-        }
-        let known = self.declarations.features.keys().map(String::as_str);
-        let error = Diagnostic::error(span, format!("unknown feature `{name}`"))
-            .help(format!("declare it with `feature {name};`"))
-            .suggest(name, known);
-        self.report(error)
     }
 }

@@ -4,23 +4,28 @@
 //! process argument, and leaves only what depends on the state. The emitter later rolls repeated
 //! pieces up into data again.
 
+mod budget;
 mod calls;
 mod constraints;
 mod declarations;
 mod expression;
 mod features;
+mod init;
 mod names;
 mod operators;
 mod process;
 mod query;
 mod scope;
 mod sets;
+mod unknown;
 
 use pflan_syntax::ast::{self, Item, Program};
 use pflan_syntax::diagnostic::Diagnostic;
-use pflan_syntax::source::{Sources, Span};
+use pflan_syntax::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use typed_arena::Arena;
+
+pub use self::init::missing_init;
 
 use self::constraints::ActionConstraints;
 use self::declarations::Declarations;
@@ -28,7 +33,6 @@ use self::operators::Operators;
 use self::process::Instances;
 use self::scope::{Closedness, Mode};
 use crate::ids::{ExprId, VariableId};
-use crate::limits;
 use crate::model::Model;
 
 /// New values for constants, and new defaults for parameters.
@@ -56,6 +60,7 @@ struct Checker<'a> {
     closedness: Closedness,
     since: FxHashMap<(ExprId, ExprId), VariableId>,
     work: usize,
+    nesting: usize,
     diagnostics: Vec<Diagnostic>,
     /// A loop would otherwise repeat one complaint for each element.
     reported: FxHashSet<(Option<Span>, bool)>,
@@ -80,6 +85,7 @@ pub fn check(
         closedness: Closedness::default(),
         since: FxHashMap::default(),
         work: 0,
+        nesting: 0,
         diagnostics: Vec::new(),
         reported: FxHashSet::default(),
     };
@@ -92,24 +98,10 @@ pub fn check(
     (!failed).then_some(checker.model)
 }
 
-pub fn missing_init(model: &Model, sources: &Sources) -> Diagnostic {
-    let first = model.processes.values().next();
-    let start = sources.files().next().map(|file| Span::new(file, 0..0));
-    let name = first.map_or("Main", |process| &process.name);
-    Diagnostic::error(
-        first.map(|process| process.span).or(start),
-        "the model has no `init`",
-    )
-    .help(format!(
-        "name the process that starts, as in `init {name};`"
-    ))
-}
-
 impl<'a> Checker<'a> {
     fn check_items(&mut self, items: &'a [Item]) {
-        self.declare(items);
-        if self.has_errors() {
-            // Everything else would report the missing declarations again.
+        if self.declare(items).is_err() {
+            // Every use of what is missing would be reported too.
             return;
         }
         self.check_names(items);
@@ -122,12 +114,23 @@ impl<'a> Checker<'a> {
         self.diagnostics.iter().any(Diagnostic::is_error)
     }
 
+    /// Whether a further error would be shown. Warnings never crowd out the first.
+    fn has_room(&self) -> bool {
+        self.diagnostics.len() < MOST_DIAGNOSTICS || !self.has_errors()
+    }
+
+    fn is_reported(&self, span: Span) -> bool {
+        self.reported.contains(&(Some(span), true))
+    }
+
     fn report(&mut self, diagnostic: Diagnostic) -> Reported {
         let is_new = self
             .reported
             .insert((diagnostic.span, diagnostic.is_error()));
-        let has_room = self.diagnostics.len() < MOST_DIAGNOSTICS
-            || (diagnostic.is_error() && !self.has_errors());
+        let has_room = match diagnostic.is_error() {
+            true => self.has_room(),
+            false => self.diagnostics.len() < MOST_DIAGNOSTICS,
+        };
         if (is_new || diagnostic.span.is_none()) && has_room {
             self.diagnostics.push(diagnostic);
         }
@@ -136,24 +139,6 @@ impl<'a> Checker<'a> {
 
     fn fail<T>(&mut self, diagnostic: Diagnostic) -> Checked<T> {
         Err(self.report(diagnostic))
-    }
-
-    /// Counts `work` against the limit on expansion.
-    fn spend(&mut self, work: usize, span: Span) -> Checked<()> {
-        if self.work > limits::EXPANSION {
-            return Err(Reported);
-        }
-        self.work += work;
-        if self.work <= limits::EXPANSION && !self.model.exprs.is_too_large() {
-            return Ok(());
-        }
-        self.work = usize::MAX;
-        let message = format!(
-            "the model expands to more than the limit of {} pieces",
-            limits::EXPANSION
-        );
-        let help = "nested `choose`, `each` and `sum` multiply their sizes: make a set smaller";
-        self.fail(Diagnostic::error(span, message).help(help))
     }
 }
 

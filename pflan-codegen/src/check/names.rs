@@ -4,14 +4,13 @@ use pflan_syntax::ast::{
     Action, ActionKind, BinaryOp, Binder, Expr, ExprKind, Item, Name, Prefix, Process, ProcessKind,
     Set, SetKind,
 };
-use pflan_syntax::diagnostic::Diagnostic;
 use pflan_syntax::source::Span;
 
+use super::Checker;
 use super::calls::BUILT_IN_CALLS;
 use super::declarations::Global;
-use super::{Checker, Reported};
 
-const BUILT_IN_NAMES: [&str; 2] = ["steps", "deadlock"];
+pub const BUILT_IN_NAMES: [&str; 2] = ["steps", "deadlock"];
 
 impl<'a> Checker<'a> {
     pub(super) fn check_names(&mut self, items: &'a [Item]) {
@@ -37,70 +36,6 @@ impl<'a> Checker<'a> {
                 _ => {}
             }
         }
-    }
-
-    pub(super) fn unknown_name(&mut self, name: &str, span: Span, locals: &[&str]) -> Reported {
-        if self.declarations.families.contains_key(name) {
-            return self.unknown_feature(name, span);
-        }
-        if self.reported.contains(&(Some(span), true)) {
-            return Reported;
-        }
-        if self.declarations.attribute_names.contains(name) {
-            return self.unfinished_attribute(name, span);
-        }
-        let features = || self.declarations.features.keys().map(String::as_str);
-        let globals = self.declarations.globals.keys().copied();
-        let known = globals
-            .chain(features())
-            .chain(BUILT_IN_NAMES)
-            .chain(locals.iter().copied());
-        let mut error = Diagnostic::error(span, format!("unknown name `{name}`"))
-            .help("declare it with `var`, `const`, `param` or `let`")
-            .suggest(name, known);
-        let starts_with_name = |feature: &&str| feature.split('-').next() == Some(name);
-        if let Some(feature) = features().filter(starts_with_name).min() {
-            error = error.help(format!(
-                "a hyphen is minus here: write `installed({feature})`"
-            ));
-        }
-        self.report(error)
-    }
-
-    fn unfinished_attribute(&mut self, name: &str, span: Span) -> Reported {
-        let message = format!("the attribute `{name}` has no values yet at this point");
-        let help = "an attribute's value and a feature array's length cannot read an attribute: \
-                    give the number a name with `const`";
-        self.report(Diagnostic::error(span, message).help(help))
-    }
-
-    pub(super) fn unknown_callee(&mut self, callee: &Name) -> Reported {
-        let name = callee.text.as_str();
-        if self.declarations.attribute_names.contains(name)
-            && self.declarations.global(name).is_none()
-        {
-            return self.unfinished_attribute(name, callee.span);
-        }
-        let declarations = &self.declarations;
-        let globals = declarations.globals.iter();
-        let callable = globals
-            .filter(|(_, (global, _))| matches!(global, Global::Let(_) | Global::Attribute(_)));
-        let known = callable
-            .map(|(&name, _)| name)
-            .chain(declarations.operators.keys().copied());
-        let message = format!("unknown function, attribute or operator `{}`", callee.text);
-        let mut error = Diagnostic::error(callee.span, message);
-        // A call by the wrong name most often means the operator that was defined last.
-        let operators = declarations
-            .operators
-            .values()
-            .map(|operator| operator.name);
-        let before =
-            operators.filter(|name| name.span.file == callee.span.file && name.span < callee.span);
-        if let Some(nearest) = before.max_by_key(|name| name.span) {
-            error = error.help(format!("did you mean `{}`?", nearest.text));
-        }
-        self.report(error.suggest(&callee.text, known.chain(BUILT_IN_CALLS)))
     }
 }
 
@@ -130,6 +65,15 @@ impl<'a> Walk<'_, 'a> {
             || BUILT_IN_NAMES.contains(&name)
     }
 
+    /// Whether a hyphenated name is neither a feature nor a slip for one.
+    fn is_difference(&self, name: &str) -> bool {
+        let starts_known = name
+            .split('-')
+            .next()
+            .is_some_and(|first| self.is_known(first));
+        !self.is_known(name) && (starts_known || !self.checker.resembles_feature(name))
+    }
+
     fn name(&mut self, name: &str, span: Span) {
         if !self.is_known(name) {
             self.checker.unknown_name(name, span, &self.locals);
@@ -152,7 +96,7 @@ impl<'a> Walk<'_, 'a> {
             ExprKind::Number(_) | ExprKind::Bool(_) | ExprKind::Text(_) => {}
             ExprKind::Name(name) => self.name(name, written.span),
             ExprKind::Hyphenated { name, otherwise } => match otherwise {
-                Some(difference) if !self.is_known(name) => self.expr(difference),
+                Some(difference) if self.is_difference(name) => self.expr(difference),
                 _ => self.feature(written),
             },
             ExprKind::Index { array, index } => {
@@ -228,8 +172,12 @@ impl<'a> Walk<'_, 'a> {
         match &set.kind {
             SetKind::Named(Expr {
                 kind: ExprKind::Name(name),
-                ..
-            }) if name == "features" => {}
+                span,
+            }) => {
+                if name != "features" && !self.is_known(name) {
+                    self.checker.unknown_set(name, *span);
+                }
+            }
             SetKind::Named(feature) | SetKind::Under(feature) => self.feature(feature),
             SetKind::List(elements) => elements.iter().for_each(|one| self.expr(one)),
             SetKind::Except(whole, part) => {
@@ -283,10 +231,8 @@ impl<'a> Walk<'_, 'a> {
         prefix.guard.iter().for_each(|guard| self.expr(guard));
         self.action(&prefix.action);
         if let ActionKind::Named { name, .. } = &prefix.action.kind {
-            self.checker
-                .instances
-                .action_names
-                .insert(name.text.clone());
+            let actions = &mut self.checker.instances.actions;
+            actions.entry(name.text.clone()).or_default();
         }
         self.expr(&prefix.rate);
         for update in &prefix.updates {

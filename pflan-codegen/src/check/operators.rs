@@ -88,6 +88,17 @@ impl<'a> Checker<'a> {
         scope: &Scope<'a>,
         unfolding: &mut Unfolding<'a>,
     ) -> Checked<Path<'a>> {
+        self.nested(written.span, |checker| {
+            checker.unfold(written, scope, unfolding)
+        })
+    }
+
+    fn unfold(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+        unfolding: &mut Unfolding<'a>,
+    ) -> Checked<Path<'a>> {
         match &written.kind {
             ExprKind::If {
                 condition,
@@ -144,7 +155,7 @@ impl<'a> Checker<'a> {
         let Some(&definition) = self.declarations.operators.get(name.text.as_str()) else {
             return Err(self.unknown_callee(name));
         };
-        self.expect_arguments(&name.text, definition.parameters.len(), written.len(), span)?;
+        self.expect_arguments(definition, written.len(), span)?;
         Ok(Call {
             operator: &definition.name.text,
             arguments: all(written.iter().map(|one| self.value(one, scope, QUERY)))?,

@@ -3,13 +3,13 @@
 use pflan_syntax::ast::{self, ActionKind, Item, Name, ProcessKind};
 use pflan_syntax::diagnostic::Diagnostic;
 use pflan_syntax::source::Span;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::declarations::Definition;
 use super::scope::{Local, Mode, Place, Scope, Value};
 use super::{Checked, Checker, Reported, all};
 use crate::expr::Op;
-use crate::ids::{ExprId, PrefixId, ProcessId, SiteId, TermId};
+use crate::ids::{ActionId, ExprId, Id, PrefixId, ProcessId, SiteId, TermId};
 use crate::limits;
 use crate::model::{Action, Prefix, Process, Terms, Update};
 
@@ -17,8 +17,9 @@ use crate::model::{Action, Prefix, Process, Terms, Update};
 pub struct Instances<'a> {
     ids: FxHashMap<(&'a str, Vec<Value>), ProcessId>,
     unexpanded: Vec<(ProcessId, &'a ast::Process, Scope<'a>)>,
-    /// The ordinary actions that any process names, even one that never runs.
-    pub action_names: FxHashSet<String>,
+    /// The ordinary actions that any process names, even one that never runs, each with the ids
+    /// that it has with or without an index.
+    pub actions: FxHashMap<String, Vec<ActionId>>,
 }
 
 impl<'a> Checker<'a> {
@@ -113,25 +114,27 @@ impl<'a> Checker<'a> {
             body,
         } = self.process_named(name, written.len(), span)?;
         let arguments = all(written.iter().map(|one| self.element(one, scope)))?;
+        self.spend_on_text(name.text.len(), span)?;
         let key = (name.text.as_str(), arguments);
         if let Some(&id) = self.instances.ids.get(&key) {
             return Ok(id);
         }
         if self.model.processes.len() == limits::PROCESSES {
             let message = format!(
-                "`{}` is called with more than the limit of {} different arguments",
+                "with this call of `{}`, the model has more than the limit of {} processes",
                 name.text,
                 limits::PROCESSES
             );
-            let help = "arguments are expanded at compile time: end the recursion with a guard on \
+            let help = "each list of arguments makes a process: end a recursion with a guard on \
                         them, or count in a `var`";
-            return self.fail(Diagnostic::error(span, message).help(help));
+            return self.give_up(Diagnostic::error(span, message).help(help));
         }
         let mut inner = Scope::default();
         for (parameter, argument) in parameters.iter().zip(&key.1) {
             inner = self.bind(&inner, parameter, argument.clone());
         }
         let described: Vec<_> = key.1.iter().map(|value| self.describe(value)).collect();
+        self.spend_on_text(described.iter().map(String::len).sum(), span)?;
         let id = self.model.processes.push(Process {
             name: match described[..] {
                 [] => name.text.clone(),
@@ -151,14 +154,10 @@ impl<'a> Checker<'a> {
         arguments: usize,
         span: Span,
     ) -> Checked<Definition<'a, ast::Process>> {
-        let text = name.text.as_str();
-        let Some(&definition) = self.declarations.processes.get(text) else {
-            let error = Diagnostic::error(name.span, format!("unknown process `{text}`"))
-                .help(format!("define it with `process {text} = ..;`"))
-                .suggest(text, self.declarations.processes.keys().copied());
-            return self.fail(error);
+        let Some(&definition) = self.declarations.processes.get(name.text.as_str()) else {
+            return Err(self.unknown_process(name));
         };
-        self.expect_arguments(text, definition.parameters.len(), arguments, span)?;
+        self.expect_arguments(definition, arguments, span)?;
         Ok(definition)
     }
 
@@ -178,7 +177,7 @@ impl<'a> Checker<'a> {
         {
             // What follows may lie out of range or recurse for ever. The prefix itself stays, as
             // a blocked process has not finished.
-            let prefix = self.blocked_prefix(written, guard, scope);
+            let prefix = self.blocked_prefix(written, guard, scope)?;
             return Ok(self.model.terms.prefix(prefix, Terms::NIL));
         }
         let prefixes = guard.and_then(|guard| self.prefixes(written, guard, scope));
@@ -196,25 +195,47 @@ impl<'a> Checker<'a> {
         written: &'a ast::Prefix,
         guard: (ExprId, SiteId),
         scope: &Scope<'a>,
-    ) -> PrefixId {
+    ) -> Checked<PrefixId> {
         let action = match &written.action.kind {
             ActionKind::Named { name, .. } => {
                 let name = self.action_name(name, scope);
-                self.instances.action_names.insert(name.clone());
                 Action::Named { name, index: None }
             }
             _ => Action::Ask,
         };
         let prefix = Prefix {
             span: written.span,
-            action: self.model.actions.intern(action),
+            action: self.action_id(action),
             guard: Some(guard),
             action_constraints: Vec::new(),
             ask: None,
             rate: (self.model.exprs.number(1.0), guard.1),
             updates: Vec::new(),
         };
-        self.model.prefixes.intern(prefix)
+        self.prefix_id(prefix)
+    }
+
+    fn prefix_id(&mut self, prefix: Prefix) -> Checked<PrefixId> {
+        let span = prefix.span;
+        if let Action::Named { name, index } = &self.model.actions[prefix.action] {
+            self.spend_on_text(name.len() + index.as_ref().map_or(0, String::len), span)?;
+        }
+        self.spend(prefix.action_constraints.len() + prefix.updates.len(), span)?;
+        let id = self.model.prefixes.intern(prefix);
+        self.limit_prefixes(id.index() + 1, span)?;
+        Ok(id)
+    }
+
+    fn limit_prefixes(&mut self, count: usize, span: Span) -> Checked<()> {
+        if count <= limits::EDGES {
+            return Ok(());
+        }
+        let message = format!(
+            "the model expands to more than the limit of {} prefixes",
+            limits::EDGES
+        );
+        let help = "nested `choose` and `each` multiply their sizes: make a set smaller";
+        self.give_up(Diagnostic::error(span, message).help(help))
     }
 
     /// One prefix for each action that the text may mean.
@@ -240,21 +261,30 @@ impl<'a> Checker<'a> {
                 Some((guard, site)) => Some((self.model.exprs.and(&[guard, is_meant]), site)),
                 None => Some((is_meant, self.model.site(written.action.span))),
             };
-            if let Action::Named { name, .. } = &action {
-                self.instances.action_names.insert(name.clone());
-            }
             let prefix = Prefix {
                 span: written.span,
                 action_constraints: self.action_constraints.on(&action),
-                action: self.model.actions.intern(action),
+                action: self.action_id(action),
                 guard,
                 ask,
                 rate,
                 updates: updates.clone(),
             };
-            prefixes.push(self.model.prefixes.intern(prefix));
+            prefixes.push(self.prefix_id(prefix)?);
         }
         Ok(prefixes)
+    }
+
+    fn action_id(&mut self, action: Action) -> ActionId {
+        if let Some(id) = self.model.actions.find(&action) {
+            return id;
+        }
+        let id = self.model.actions.intern(action);
+        if let Action::Named { name, .. } = &self.model.actions[id] {
+            let siblings = self.instances.actions.entry(name.clone());
+            siblings.or_default().push(id);
+        }
+        id
     }
 
     fn condition(
@@ -309,10 +339,13 @@ impl<'a> Checker<'a> {
 
     fn updated_twice(&mut self, update: &ast::Update, first: Span) -> Reported {
         let message = format!("this prefix gives `{}` two values", update.variable.text);
-        let error = Diagnostic::error(update.span, message)
-            .related(first, "the other value")
-            .help("updates happen together and all read the old state: keep one");
-        self.report(error)
+        let error = Diagnostic::error(update.span, message);
+        self.report(match first == update.span {
+            true => error.help("two rounds of the loop set the same element"),
+            false => error
+                .related(first, "the other value")
+                .help("updates happen together and all read the old state: keep one"),
+        })
     }
 
     /// The actions that the text may mean, each with the test for it.
@@ -336,6 +369,7 @@ impl<'a> Checker<'a> {
             ActionKind::Replace(old, new) => {
                 let (olds, news) = (self.cases(old, scope, mode), self.cases(new, scope, mode));
                 let (olds, news) = (olds?, news?);
+                self.limit_prefixes(olds.len() * news.len(), written.span)?;
                 self.spend(olds.len() * news.len(), written.span)?;
                 let pairs = olds
                     .iter()

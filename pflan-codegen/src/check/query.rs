@@ -12,7 +12,7 @@ use super::{Checked, Checker, all};
 use crate::expr::{Function, Op};
 use crate::ids::{ExprId, FeatureId};
 use crate::model::{Action, History, Monitor, Query, Reading, Variable, Watch};
-use crate::{limits, monitor};
+use crate::{limits, monitor, words};
 
 pub const QUERY: Mode = Mode::new(Place::Query);
 
@@ -62,6 +62,10 @@ impl<'a> Checker<'a> {
                 let count = (inner.len() + values.len()) * eval.queries.len();
                 self.limit_queries(count, name.span)?;
                 for value in values {
+                    let texts = point.at.iter().map(|(name, _)| name.len()).sum::<usize>();
+                    let bytes = texts + name.text.len() + self.describe(&value).len();
+                    self.spend(point.at.len(), name.span)?;
+                    self.spend_on_text(bytes, name.span)?;
                     let binding = match value {
                         Value::Expr(id) => {
                             Binding::Number(self.model.exprs.constant(id).unwrap_or(0.0))
@@ -89,7 +93,10 @@ impl<'a> Checker<'a> {
         if more.saturating_add(self.model.queries.len()) <= limits::QUERIES {
             return Ok(());
         }
-        let message = format!("more than the limit of {} queries", limits::QUERIES);
+        let message = format!(
+            "the model has more than the limit of {} queries",
+            limits::QUERIES
+        );
         self.fail(Diagnostic::error(span, message))
     }
 
@@ -121,6 +128,7 @@ impl<'a> Checker<'a> {
 
     fn query(&mut self, query: &'a ast::Query, written: usize, point: &Point<'a>) -> Checked<()> {
         let scope = &point.scope;
+        self.spend_on_text(query.text.len(), query.span)?;
         let monitor = self.measure(&query.measure, !query.by.is_empty(), scope);
         let by = self.groupings(query, scope)?;
         let threshold = query.threshold.as_ref();
@@ -150,7 +158,8 @@ impl<'a> Checker<'a> {
         let mut by = Vec::new();
         for (features, written) in named.into_iter().zip(&query.by) {
             if by.len() + features.len() > MOST_BY_FEATURES {
-                let message = format!("`by` takes at most {MOST_BY_FEATURES} features");
+                let message =
+                    format!("`by` names more than the limit of {MOST_BY_FEATURES} features");
                 return self.fail(Diagnostic::error(query.span, message));
             }
             if features.iter().any(|feature| by.contains(feature)) {
@@ -349,8 +358,8 @@ impl<'a> Checker<'a> {
                 }
             },
             Value::Expr(_) => {
-                let error = Diagnostic::error(what.span, "observations have no numbers here");
-                return self.fail(error.help("name one with a string, as in `s.rval(\"steps\")`"));
+                let error = Diagnostic::error(what.span, "`s.rval` takes a name, not a number");
+                return self.fail(error.help("write it as a string, as in `s.rval(\"steps\")`"));
             }
         };
         Ok(self.model.exprs.leaf(Op::Installed(feature)))
@@ -365,28 +374,42 @@ impl<'a> Checker<'a> {
     ) -> Checked<ExprId> {
         if !mode.is_query() {
             let message = "outside a query, `do` can only open a constraint, as in `do(A) -> K`";
-            return self.fail(Diagnostic::error(span, message));
+            let help = "to remember the last action, have it set a `var`";
+            return self.fail(Diagnostic::error(span, message).help(help));
         }
         let pattern = self.action_pattern(written, scope)?;
         let mut matching = Vec::from_iter(self.model.actions.find(&pattern));
         if let Action::Named { name, index } = &pattern {
-            let known = &self.instances.action_names;
-            let is_sibling = |action: &Action| matches!(action, Action::Named { name: other, .. } if other == name);
             if index.is_none() {
-                let actions = self.model.actions.iter();
-                let siblings = actions.filter(|(_, action)| is_sibling(action));
-                matching = siblings.map(|(id, _)| id).collect();
+                matching = self
+                    .instances
+                    .actions
+                    .get(name)
+                    .cloned()
+                    .unwrap_or_default();
             }
+            // An error may have kept a process from naming a feature's action, or an index.
+            let is_sure = !self.has_errors();
             // An index that a loop gives may be one that a guard has ruled out.
             let is_unused_index = matching.is_empty() && index.is_some() && scope.is_empty();
-            if (!known.contains(name) || is_unused_index) && !self.has_errors() {
-                let index = index
-                    .as_ref()
-                    .map_or(String::new(), |index| format!("[{index}]"));
-                let message = format!("no process has the action `{name}{index}`");
-                let error = Diagnostic::error(written.span, message);
-                let error = error.suggest(name, known.iter().map(String::as_str));
-                return self.fail(error);
+            let is_known = self.instances.actions.contains_key(name);
+            if is_known && is_unused_index && is_sure {
+                let help = format!("`do({name})` matches every index");
+                return self.fail(self.unknown_action(&pattern, written.span).help(help));
+            }
+            if !is_known && (is_sure || self.family(name).is_none()) {
+                return Err(self.report_name(written.span, |checker| {
+                    let known = checker.instances.actions.keys().map(String::as_str);
+                    let error = checker.unknown_action(&pattern, written.span);
+                    let error = match checker.family(name) {
+                        Some(_) => error.help(format!(
+                            "did you mean `do(install({}))`?",
+                            words::name(name)
+                        )),
+                        None => error,
+                    };
+                    error.suggest(name, known)
+                }));
             }
         }
         let exprs = &mut self.model.exprs;
@@ -395,6 +418,11 @@ impl<'a> Checker<'a> {
             .map(|&id| exprs.leaf(Op::LastAction(id)))
             .collect();
         Ok(exprs.or(&tests))
+    }
+
+    fn unknown_action(&self, action: &Action, span: Span) -> Diagnostic {
+        let name = self.model.describe_action(action);
+        Diagnostic::error(span, format!("no process has the action `{name}`"))
     }
 
     /// `A since B` needs one bit of memory: whether it held in the state before.

@@ -57,9 +57,10 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub fn lies_in(&self, definition: &ast::Name) -> bool {
+    /// The `let`s whose calls led here.
+    pub fn callers(&self) -> impl Iterator<Item = &'a ast::Name> {
         std::iter::successors(self.callers.as_ref(), |caller| caller.outer.as_ref())
-            .any(|caller| std::ptr::eq(caller.definition, definition))
+            .map(|caller| caller.definition)
     }
 
     /// Keeps the callers and drops the local names.

@@ -44,6 +44,10 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn set(&mut self, set: &'a Set, scope: &Scope<'a>) -> Checked<Vec<Value>> {
+        self.nested(set.span, |checker| checker.elements(set, scope))
+    }
+
+    fn elements(&mut self, set: &'a Set, scope: &Scope<'a>) -> Checked<Vec<Value>> {
         if !self.declarations.features_are_complete && !matches!(set.kind, SetKind::Range(..)) {
             let message = "the length of a feature array cannot depend on a set of features";
             return self.fail(Diagnostic::error(set.span, message));

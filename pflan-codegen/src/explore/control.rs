@@ -13,7 +13,7 @@ pub struct Control {
     /// Each term with its parallel parts in order, and the number of those parts.
     sorted: FxHashMap<TermId, (TermId, usize)>,
     moves: FxHashMap<TermId, Rc<[Move]>>,
-    /// The parts of all terms that were built.
+    /// The parts of all terms that were built. Callers bound their search by it.
     pub size: usize,
 }
 
@@ -36,11 +36,14 @@ impl Control {
             return Some(moves.clone());
         }
         let mut moves = self.derivatives.moves(term).ok()?.to_vec();
+        let mut size = 0;
         for one in &mut moves {
             let (after, parts) = self.sort(one.after);
             one.after = after;
-            self.size += parts;
+            size += parts;
         }
+        // A deep sequence has one part, and still takes a new term for each level.
+        self.size += size.max(self.derivatives.renew_budget());
         Some(self.moves.entry(term).or_insert(moves.into()).clone())
     }
 

@@ -33,18 +33,21 @@ pub enum Obstacle {
     Guard(SiteId),
     ActionConstraint(SiteId),
     Ask(SiteId),
+    NotInstalled,
     NotReplaceable,
     ZeroRate(SiteId),
     Invariant(SiteId),
     Inconsistent,
 }
 
-impl From<&Condition> for Obstacle {
-    fn from(condition: &Condition) -> Self {
+impl Obstacle {
+    /// The obstacle if one of the transition's conditions does not hold.
+    pub fn of(transition: &Transition, condition: &Condition) -> Self {
         match condition.reason {
             Reason::Guard(site) => Obstacle::Guard(site),
             Reason::ActionConstraint(site) => Obstacle::ActionConstraint(site),
             Reason::Ask(site) => Obstacle::Ask(site),
+            Reason::Replaceable if transition.installs.is_none() => Obstacle::NotInstalled,
             Reason::Replaceable => Obstacle::NotReplaceable,
             Reason::Invariant(site) => Obstacle::Invariant(site),
             Reason::Consistent(_) => Obstacle::Inconsistent,
@@ -144,8 +147,8 @@ impl Search<'_> {
     }
 
     fn obstacle(&mut self, step: &Transition, state: &State) -> Result<Option<Obstacle>, Fault> {
-        if let Some(obstacle) = self.first_unmet(&step.before, state)? {
-            return Ok(Some(obstacle));
+        if let Some(unmet) = self.first_unmet(&step.before, state)? {
+            return Ok(Some(Obstacle::of(step, unmet)));
         }
         let rate = self.evaluator.value(step.rate, state)?;
         if Op::Rate(step.rate_site).apply(&[rate]).is_none() {
@@ -155,14 +158,19 @@ impl Search<'_> {
             self.rest_on(step.rate);
             return Ok(Some(Obstacle::ZeroRate(step.rate_site)));
         }
-        self.first_unmet(&step.after, state)
+        let unmet = self.first_unmet(&step.after, state)?;
+        Ok(unmet.map(|unmet| Obstacle::of(step, unmet)))
     }
 
-    fn first_unmet(&mut self, all: &[Condition], state: &State) -> Result<Option<Obstacle>, Fault> {
+    fn first_unmet<'c>(
+        &mut self,
+        all: &'c [Condition],
+        state: &State,
+    ) -> Result<Option<&'c Condition>, Fault> {
         for condition in all {
             if !self.evaluator.holds(condition.test, state)? {
                 self.rest_on(condition.test);
-                return Ok(Some(condition.into()));
+                return Ok(Some(condition));
             }
         }
         Ok(None)

@@ -68,18 +68,18 @@ struct Drawing<'a> {
 impl Drawing<'_> {
     /// The first point of each process bears its name.
     fn cluster(&self, points: &[PointId]) -> Vec<String> {
-        let mut names = IndexSet::new();
-        let mut lines = Vec::new();
-        for &id in points {
+        let name = |id: PointId| {
             let process = self.automata.points[id].process;
-            let name = process.map_or("init", |id| &self.model.processes[id].name);
-            lines.push(match names.insert(name) {
-                true => format!("p{} [label=\"{}\"];", id.0, escaped(name)),
+            escaped(process.map_or("init", |id| &self.model.processes[id].name))
+        };
+        let title = format!("label=\"{}\"; labeljust=l;", name(points[0]));
+        let nodes = points
+            .iter()
+            .map(|&id| match self.automata.points[id].is_first {
+                true => format!("p{} [label=\"{}\"];", id.0, name(id)),
                 false => format!("p{} [label=\"\", shape=circle, width=0.2];", id.0),
             });
-        }
-        lines.insert(0, format!("label=\"{}\"; labeljust=l;", escaped(names[0])));
-        lines
+        std::iter::once(title).chain(nodes).collect()
     }
 
     fn links(&self) -> Vec<String> {

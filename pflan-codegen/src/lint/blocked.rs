@@ -43,8 +43,9 @@ pub fn explain(model: &Model, obstacle: Obstacle) -> (&'static str, Option<Span>
         Obstacle::Guard(_) => ("its guard does not hold", None),
         Obstacle::ActionConstraint(site) => ("its `do` constraint does not hold", Some(site)),
         Obstacle::Ask(_) => ("the store does not entail what it asks", None),
+        Obstacle::NotInstalled => ("the feature is not installed", None),
         Obstacle::NotReplaceable => (
-            "the feature to remove is not installed, or the one to replace it is",
+            "the old feature is not installed, or the new one already is",
             None,
         ),
         Obstacle::ZeroRate(_) => ("its rate is 0", None),
@@ -64,7 +65,10 @@ fn constant_causes(lowered: &Lowered) -> Causes {
 
 fn constant_obstacle(exprs: &Exprs, transition: &Transition) -> Option<Obstacle> {
     let is_zero = |id| exprs.constant(id) == Some(0.0);
-    let unmet = |all: &[Condition]| all.iter().find(|one| is_zero(one.test)).map(Obstacle::from);
+    let unmet = |all: &[Condition]| {
+        let unmet = all.iter().find(|one| is_zero(one.test))?;
+        Some(Obstacle::of(transition, unmet))
+    };
     unmet(&transition.before)
         .or(is_zero(transition.rate).then_some(Obstacle::ZeroRate(transition.rate_site)))
         .or(unmet(&transition.after))

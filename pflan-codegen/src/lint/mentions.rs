@@ -67,7 +67,7 @@ impl<'a> Walk<'a> {
                 body,
             } => {
                 self.bind(parameters);
-                self.global("`let`", name, body);
+                self.global("definition", name, body);
             }
             Item::Const { name, value } => self.global("const", name, value),
             Item::Param { name, value } => self.global("param", name, value),

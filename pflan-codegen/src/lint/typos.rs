@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use pflan_syntax::diagnostic::{Diagnostic, closest};
 use pflan_syntax::source::Span;
 
+use super::MOST_OF_A_KIND;
 use super::mentions::{Mentions, Places};
 use crate::model::{Action, Model};
 
@@ -20,22 +21,33 @@ pub fn warnings(model: &Model, mentions: &Mentions) -> Vec<Diagnostic> {
         }
     }
     let mut warnings = Vec::new();
-    let mut actions = mentions.actions.clone();
-    for (span, name) in idle_constraints(model, &offered) {
-        // One slip gets one warning.
-        actions.shift_remove(&name);
-        let known = offered.iter().take(MOST_COMPARED).map(String::as_str);
+    let mut idle = BTreeSet::new();
+    for (index, (span, name)) in idle_constraints(model, &offered).into_iter().enumerate() {
+        // Later ones are only counted, and need no suggestion.
+        let compared = if index < MOST_OF_A_KIND {
+            MOST_COMPARED
+        } else {
+            0
+        };
+        let known = offered.iter().take(compared).map(String::as_str);
         let installing = format!("install({name})");
-        let help = match closest(&name, known) {
-            Some(other) => format!("did you mean `{other}`?"),
-            None if offered.contains(&installing) => {
+        let unindexed = name.split_once('[').map(|(stem, _)| stem);
+        let unindexed = unindexed.filter(|&stem| offered.contains(stem));
+        let help = match (unindexed, closest(&name, known)) {
+            (Some(stem), _) => format!("`do({stem})` matches every index"),
+            (None, Some(other)) => format!("did you mean `{other}`?"),
+            _ if offered.contains(&installing) => {
                 format!("to constrain installing the feature, write `do({installing})`")
             }
-            None => "so this constraint has no effect: correct the action, or remove it".into(),
+            _ => "this constraint has no effect: correct the action, or remove it".into(),
         };
         let message = format!("no process has the action `{name}`");
         warnings.push(Diagnostic::warning(span, message).help(help));
+        idle.insert(name);
     }
+    // One slip gets one warning.
+    let mut actions = mentions.actions.clone();
+    actions.retain(|name, _| !idle.contains(name));
     warnings.extend(near_misses("action", &actions, mentions));
     warnings.extend(near_misses("context", &mentions.contexts, mentions));
     warnings

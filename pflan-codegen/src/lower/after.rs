@@ -23,7 +23,11 @@ enum Input {
 pub struct Constraints {
     /// Each conjunct of an invariant with its site, and each test in the store's rules without.
     tests: Vec<(ExprId, Option<SiteId>)>,
+    /// The distinct pieces of each test.
+    sizes: Vec<usize>,
     readers: FxHashMap<Input, Vec<usize>>,
+    /// The pieces of tests that were rewritten so far.
+    pub work: usize,
 }
 
 impl Constraints {
@@ -39,9 +43,12 @@ impl Constraints {
         tests.extend(store.tests().into_iter().map(|(test, _)| (test, None)));
 
         let mut readers = FxHashMap::<_, Vec<_>>::default();
+        let mut sizes = Vec::new();
         for (index, &(test, _)) in tests.iter().enumerate() {
             let mut reads = |input| readers.entry(input).or_default().push(index);
-            for piece in exprs.pieces_of([test]) {
+            let pieces = exprs.pieces_of([test]);
+            sizes.push(pieces.len());
+            for piece in pieces {
                 match exprs.op(piece) {
                     Op::Installed(feature) => reads(Input::Feature(feature)),
                     Op::Total(total) => reads(Input::Attribute(total.attribute)),
@@ -52,11 +59,16 @@ impl Constraints {
                 }
             }
         }
-        Constraints { tests, readers }
+        Constraints {
+            tests,
+            sizes,
+            readers,
+            work: 0,
+        }
     }
 
     pub fn after(
-        &self,
+        &mut self,
         model: &mut Model,
         store: &mut Store,
         action: &Action,
@@ -82,11 +94,19 @@ impl Constraints {
             .flatten()
             .collect();
 
+        self.work += affected
+            .iter()
+            .map(|&&index| self.sizes[index])
+            .sum::<usize>();
+
+        let is_computed = |update: &&Update| !model.exprs.operands(update.target).is_empty();
         let effect = Effect {
             attributes: &model.attributes,
             added,
             removed,
             updates,
+            values: updates.iter().map(|one| (one.target, one.value)).collect(),
+            computed: updates.iter().filter(is_computed).copied().collect(),
         };
         let mut rewriter = Rewriter::default();
         let mut conditions = Vec::new();
@@ -125,6 +145,10 @@ struct Effect<'a> {
     added: Option<FeatureId>,
     removed: Option<FeatureId>,
     updates: &'a [Update],
+    /// The new value of each target.
+    values: FxHashMap<ExprId, ExprId>,
+    /// The updates whose index depends on the state.
+    computed: Vec<Update>,
 }
 
 impl Effect<'_> {
@@ -143,8 +167,15 @@ impl Effect<'_> {
             }
             Op::Variable(_) | Op::Element { .. } => {
                 let place = exprs.build(op, operands);
+                if let Some(&value) = self.values.get(&place) {
+                    return Some(value);
+                }
+                let candidates = match exprs.op(place) {
+                    Op::Variable(_) => &self.computed,
+                    _ => self.updates,
+                };
                 let mut hits = Vec::new();
-                for update in self.updates {
+                for update in candidates {
                     let is_hit = same_place(exprs, update.target, place);
                     match exprs.op(is_hit) {
                         Op::Bool(true) => return Some(update.value),

@@ -88,10 +88,9 @@ pub fn lower(mut model: Model, automata: Automata, form: StoreForm) -> Result<Lo
     for id in prefixes {
         let prefix = lowering.model.prefixes[id].clone();
         transitions.insert(id, lowering.transition(&prefix));
-        if lowering.model.exprs.is_too_large() {
+        if let Some(limit) = lowering.exceeded_limit() {
             let message = format!(
-                "checking the constraints after each move takes more than the limit of {} pieces",
-                limits::EXPRESSION_PIECES
+                "checking the constraints after each move takes more than the limit of {limit} pieces"
             );
             let help = "a constraint over many features is cheapest on an attribute's total";
             return Err(Diagnostic::error(prefix.span, message).help(help));
@@ -118,6 +117,13 @@ struct Lowering {
 }
 
 impl Lowering {
+    fn exceeded_limit(&self) -> Option<usize> {
+        if self.model.exprs.is_too_large() {
+            return Some(limits::EXPRESSION_PIECES);
+        }
+        (self.constraints.work > limits::RECHECKED_PIECES).then_some(limits::RECHECKED_PIECES)
+    }
+
     fn expr(&mut self, id: ExprId) -> ExprId {
         let id = self.simplifier.simplify(&mut self.model, id);
         self.entailment

@@ -23,6 +23,9 @@ const WIDENING_ROUNDS: usize = 40;
 /// Pieces visited for one expression. Beyond them nothing is known.
 const FUEL: u32 = 200_000;
 
+/// Each piece is looked for among the facts. Leaving one out only widens a bound.
+const MOST_FACTS: usize = 256;
+
 const LARGEST_PROVED_RATE: u32 = 64;
 
 type Variables = IdVec<VariableId, Interval>;
@@ -345,7 +348,7 @@ impl Knowledge<'_> {
     }
 
     fn narrow(&mut self, id: ExprId, comparison: Comparison, bound: ExprId, holds: bool) {
-        if self.model.exprs.constant(id).is_some() {
+        if self.model.exprs.constant(id).is_some() || self.facts.len() >= MOST_FACTS {
             return;
         }
         let (value, bound) = (self.of(id), self.of(bound));

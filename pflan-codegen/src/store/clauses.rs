@@ -1,5 +1,7 @@
 //! Propositions as clauses, with a helper variable for each part that is no clause (Tseitin, 1968).
 
+use std::ops::Range;
+
 use pflan_solver::{Formula, Literal, Rule, RuleKind};
 use rustc_hash::FxHashMap;
 
@@ -12,6 +14,8 @@ const MOST_DISTRIBUTED: usize = 4;
 pub struct Clauses {
     pub formula: Formula,
     helpers: FxHashMap<Vec<Literal>, Literal>,
+    /// The helpers of each counter, in rising order.
+    counters: Vec<Range<u32>>,
 }
 
 impl Clauses {
@@ -22,6 +26,7 @@ impl Clauses {
                 ..Formula::default()
             },
             helpers: FxHashMap::default(),
+            counters: Vec::new(),
         }
     }
 
@@ -113,13 +118,22 @@ impl Clauses {
         }
         let mut reached = vec![never; count + 1];
         reached[0] = !never;
+        let first_cell = variables.len();
         for literal in positive(among) {
             for level in (1..=count).rev() {
                 let now = self.all(variables, &[reached[level - 1], literal]);
                 reached[level] = self.any(variables, vec![reached[level], now]);
             }
         }
+        self.counters.push(first_cell..variables.len());
         reached[count]
+    }
+
+    pub fn is_counter_cell(&self, variable: u32) -> bool {
+        let index = self.counters.partition_point(|cells| cells.end <= variable);
+        self.counters
+            .get(index)
+            .is_some_and(|cells| cells.contains(&variable))
     }
 
     fn all(&mut self, variables: &mut Variables, literals: &[Literal]) -> Literal {

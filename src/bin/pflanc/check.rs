@@ -27,6 +27,9 @@ pub fn check(arguments: &Check) -> Result<ExitCode, Failure> {
             session.diagnostics.append(&mut found.warnings);
         }
     }
+    session
+        .diagnostics
+        .sort_by_key(|diagnostic| diagnostic.span);
     let (facts, behaviour) = (facts.as_ref(), behaviour.as_ref());
     let report = match arguments.format {
         CheckFormat::Json => format!("{:#}\n", json(facts, behaviour, &session)),

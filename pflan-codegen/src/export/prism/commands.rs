@@ -9,7 +9,7 @@ use super::control::{Change, Machine, Outcome, Role, Station};
 use super::effects::Effect;
 use super::expression::{Printer, Text, Type};
 use super::names::comment;
-use crate::ids::PrefixId;
+use crate::ids::{PrefixId, VariableId};
 
 pub struct Commands<'a> {
     machine: &'a Machine,
@@ -19,6 +19,14 @@ pub struct Commands<'a> {
     totals: Vec<Text>,
     /// The sum of all enabled rates.
     pub total: Text,
+}
+
+/// What one move adds to a tally.
+pub struct Addition<'a> {
+    station: &'a Station,
+    weight: &'a Text,
+    pub amount: &'a Text,
+    pub constant: Option<f64>,
 }
 
 impl<'a> Commands<'a> {
@@ -43,8 +51,7 @@ impl<'a> Commands<'a> {
         };
         let mut terms = Vec::new();
         for station in &machine.stations {
-            let sum = commands.sum_at(station, |effect| Some(effect.weight.clone()));
-            let sum = printer.define("rates", sum.unwrap_or(Text::literal(0.0)));
+            let sum = printer.define("rates", commands.rates_at(station));
             terms.push(commands.if_occupied(station, sum.clone()));
             commands.totals.push(commands.for_all_parts(station, sum));
         }
@@ -55,22 +62,40 @@ impl<'a> Commands<'a> {
         commands
     }
 
+    /// For each tally, what the moves add to it.
+    pub fn additions(&self) -> BTreeMap<VariableId, Vec<Addition<'a>>> {
+        let mut additions = BTreeMap::<_, Vec<_>>::new();
+        for station in &self.machine.stations {
+            let moves = station.moves.iter();
+            for effect in moves.filter_map(|(prefix, _)| self.effects.get(prefix)) {
+                for (variable, amount, constant) in &effect.tallies {
+                    additions.entry(*variable).or_default().push(Addition {
+                        station,
+                        weight: &effect.weight,
+                        amount,
+                        constant: *constant,
+                    });
+                }
+            }
+        }
+        additions
+    }
+
     /// The expected value of `amount` over the next step, in a state that is no deadlock.
-    pub fn expectation(&self, amount: impl Fn(&Effect) -> Option<Text>) -> Option<Text> {
-        let weighed = |effect: &Effect| {
-            let factors = vec![effect.weight.clone(), amount(effect)?];
-            Some(Text::joined(factors, " * ", Type::Double))
+    pub fn expectation(
+        &self,
+        additions: &[Addition<'_>],
+        amount: impl Fn(&Addition<'_>) -> Option<Text>,
+    ) -> Option<Text> {
+        let weighed = |addition: &Addition<'_>| {
+            let factors = vec![addition.weight.clone(), amount(addition)?];
+            let product = Text::joined(factors, " * ", Type::Double);
+            Some(self.if_occupied(addition.station, product))
         };
-        let stations = self.machine.stations.iter();
-        let terms =
-            stations.filter_map(|one| Some(self.if_occupied(one, self.sum_at(one, weighed)?)));
-        let terms: Vec<_> = terms.collect();
+        let terms: Vec<_> = additions.iter().filter_map(weighed).collect();
         (!terms.is_empty()).then(|| {
-            Text::joined(
-                vec![Text::sum(terms), self.total.clone()],
-                " / ",
-                Type::Double,
-            )
+            let sides = vec![Text::sum(terms), self.total.clone()];
+            Text::joined(sides, " / ", Type::Double)
         })
     }
 
@@ -156,11 +181,10 @@ impl<'a> Commands<'a> {
         }
     }
 
-    fn sum_at(&self, station: &Station, term: impl Fn(&Effect) -> Option<Text>) -> Option<Text> {
+    fn rates_at(&self, station: &Station) -> Text {
         let moves = station.moves.iter();
-        let terms = moves.filter_map(|(prefix, _)| term(self.effects.get(prefix)?));
-        let terms: Vec<_> = terms.collect();
-        (!terms.is_empty()).then(|| Text::sum(terms))
+        let effects = moves.filter_map(|(prefix, _)| self.effects.get(prefix));
+        Text::sum(effects.map(|effect| effect.weight.clone()).collect())
     }
 
     fn occupied(&self, station: &Station) -> String {

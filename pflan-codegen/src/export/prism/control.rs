@@ -126,6 +126,7 @@ fn flatten(model: &Model) -> Option<Automata> {
         }
         points.push(Point {
             process: None,
+            is_first: false,
             slot: 0,
             is_counted: false,
             edges,

@@ -13,6 +13,8 @@ use crate::ids::{ExprId, IdVec, PrefixId, SiteId, VariableId};
 use crate::lower::Lowered;
 use crate::model::Update;
 
+const MOST_ASSIGNMENTS: usize = 1_000_000;
+
 pub struct Effect {
     /// The rate if the prefix is enabled, and else 0.
     pub weight: Text,
@@ -30,8 +32,12 @@ pub fn effects(
 ) -> Result<BTreeMap<PrefixId, Effect>, Diagnostic> {
     let model = &lowered.model;
     let mut effects = BTreeMap::new();
+    let mut assignments = 0;
     for (&prefix, transition) in &lowered.transitions {
-        if model.exprs.constant(transition.weight) == Some(0.0) {
+        let replaces_itself = transition
+            .installs
+            .is_some_and(|new| transition.uninstalls == Some(new));
+        if replaces_itself || model.exprs.constant(transition.weight) == Some(0.0) {
             continue;
         }
         let weight = printer.number(transition.weight, model.prefixes[prefix].span)?;
@@ -67,6 +73,14 @@ pub fn effects(
                 .ok_or_else(|| not_whole(&model.variables[id]).related(span, "by this update"))?;
             let name = &symbols.variables[id];
             effect.assignments.push(format!("({name}'={code})"));
+        }
+        assignments += effect.assignments.len();
+        if assignments > MOST_ASSIGNMENTS {
+            let message = format!(
+                "in PRISM's language the model takes more than the limit of {MOST_ASSIGNMENTS} assignments"
+            );
+            let help = "an update with a computed index assigns every element: use a smaller array";
+            return Err(Diagnostic::error(model.prefixes[prefix].span, message).help(help));
         }
         effects.insert(prefix, effect);
     }

@@ -185,7 +185,8 @@ impl<'a> Printer<'a> {
             Op::Not => Text::compound(format!("!{}", operands[0]), Type::Bool),
             Op::And => Text::joined(operands, " & ", Type::Bool),
             Op::Or => Text::joined(operands, " | ", Type::Bool),
-            Op::Iff => Text::joined(operands, " <=> ", Type::Bool),
+            // Storm cannot read `<=>`.
+            Op::Iff => Text::joined(operands, " = ", Type::Bool),
             Op::Compare(comparison) => Text::joined(numbers(), relation(comparison), Type::Bool),
             Op::If => {
                 let kind = operands[1].kind.max(operands[2].kind);

@@ -62,8 +62,8 @@ pub fn prism(lowered: &Lowered, title: &str, sources: &Sources) -> Result<String
 
 fn grows(model: &Model) -> Diagnostic {
     let message = "the processes can grow without bound, and a PRISM model has a fixed size";
-    let help = "a recursion under `;` or `||` stacks or spawns parts: give it an argument that \
-                ends it, or count in a `var`";
+    let help = "a recursion under `;` or `||` stacks or spawns parts, whatever its guards say of \
+                the state: give it an argument that ends it, or count in a `var`";
     Diagnostic::error(model.init.map(|(_, span)| span), message).help(help)
 }
 

@@ -8,7 +8,7 @@ const RESERVED: &str = "A C E F G I P R S U W X Pmax Pmin Pmaxmax Pmaxmin Pminma
     endinit endinvariant endmodule endobservables endplayer endrewards endsystem false filter \
     floor formula func global init int invariant label log lts ma max mdp min mod module \
     nondeterministic observable observables of player pomdp popta pow prob probabilistic pta rate \
-    rewards round smg stochastic system true";
+    rewards round smg stochastic system true atLeastOneOf atMostOneOf exactlyOneOf";
 
 /// One name space: identifiers, labels and rewards each have their own.
 pub struct Names {
@@ -61,7 +61,11 @@ fn legal(name: &str) -> String {
     if legal.chars().next().is_none_or(|first| first.is_numeric()) {
         legal.insert(0, '_');
     }
-    legal
+    // Storm keeps names with two leading underscores, and ends a formula at any `endmodule`.
+    if legal.starts_with("__") {
+        legal.insert(0, 'x');
+    }
+    legal.replace("endmodule", "end_module")
 }
 
 /// Text for a comment, on one line and in ASCII.

@@ -2,8 +2,7 @@
 //!
 //! PRISM refuses a negative reward, so whatever may be negative comes in two parts.
 
-use super::commands::Commands;
-use super::effects::Effect;
+use super::commands::{Addition, Commands};
 use super::expression::{Printer, Text, Type};
 use super::names::Names;
 use super::symbols::{Symbols, origin};
@@ -38,11 +37,15 @@ pub fn rewards(
             parts.extend(signed_parts(name, &total));
         }
     }
+    let additions = commands.additions();
     for (id, &holding) in holdings.iter() {
         let (variable, value) = (&model.variables[id], &symbols.variables[id]);
         let name = &variable.name;
         match holding {
-            Holding::Tally => parts.extend(tally_parts(name, id, commands)),
+            Holding::Tally => {
+                let additions = additions.get(&id).map_or(&[][..], Vec::as_slice);
+                parts.extend(tally_parts(name, additions, commands));
+            }
             Holding::Bounded(0.., _) => whole.push((name.clone(), format!("true : {value}"))),
             Holding::Constant if variable.initial >= 0.0 => {
                 whole.push((name.clone(), format!("true : {value}")));
@@ -73,14 +76,17 @@ fn signed_parts(name: &str, value: &Text) -> [Reward; 2] {
 }
 
 /// Each state earns what its next step is expected to add, or to remove.
-fn tally_parts(name: &str, variable: VariableId, commands: &Commands<'_>) -> Vec<Reward> {
+fn tally_parts(name: &str, additions: &[Addition<'_>], commands: &Commands<'_>) -> Vec<Reward> {
     let parts = [("added", "", 1.0), ("removed", "-", -1.0)].into_iter();
     let parts = parts.filter_map(|(part, sign, factor)| {
-        let amount = |effect: &Effect| match effect.tallies.iter().find(|one| one.0 == variable)? {
-            (_, _, Some(value)) => (factor * value > 0.0).then(|| Text::literal(factor * value)),
-            (_, text, None) => Some(Text::atom(format!("max(0, {sign}{text})"), Type::Double)),
+        let amount = |Addition {
+                          amount, constant, ..
+                      }: &Addition<'_>| match constant {
+            Some(value) => (factor * value > 0.0).then(|| Text::literal(factor * value)),
+            None => Some(Text::atom(format!("max(0, {sign}{amount})"), Type::Double)),
         };
-        let item = format!("{}>0 : {}", commands.total, commands.expectation(amount)?);
+        let expected = commands.expectation(additions, amount)?;
+        let item = format!("{}>0 : {expected}", commands.total);
         Some((format!("{name}_{part}"), item))
     });
     parts.collect()
