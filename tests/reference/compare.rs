@@ -6,6 +6,7 @@ use std::process::Command;
 use serde_json::Value as Json;
 
 use crate::exact::{self, Answer, Chain, Distribution, Model};
+use crate::program::output;
 
 const RUNS: f64 = 50_000.0;
 /// The chance that one comparison fails although the simulator is right.
@@ -64,18 +65,6 @@ pub fn disagreements(model: &str, settings: &[(&str, f64)], store: &str) -> Vec<
         );
     }
     found
-}
-
-fn output(command: &mut Command) -> Result<String, String> {
-    let output = command.output().unwrap();
-    if !output.status.success() {
-        return Err(format!(
-            "{}\n{}",
-            output.status,
-            String::from_utf8_lossy(&output.stderr)
-        ));
-    }
-    Ok(String::from_utf8(output.stdout).unwrap())
 }
 
 fn compare(answers: &[Answer], report: &Json) -> Vec<String> {

@@ -1,8 +1,12 @@
-//! Holds the compiler and both engines against exact answers.
+//! Holds the compiler, both engines and the PRISM export against exact answers.
 
+mod batch;
 mod compare;
 mod engines;
 mod exact;
 mod examples;
 mod generate;
 mod known;
+mod prism;
+mod program;
+mod stores;

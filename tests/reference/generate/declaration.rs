@@ -48,7 +48,11 @@ impl Writer {
             lines.push(format!("var {name} = {};", self.below(3)));
         }
         lines.push(format!("var lit[N] = {};", self.below(2)));
-        lines.push(format!("var level = {};", self.pick(&["0", "0.5", "-1.5"])));
+        let levels = match self.has_fractions {
+            true => ["0", "0.5", "-1.5"],
+            false => ["0", "1", "-1"],
+        };
+        lines.push(format!("var level = {};", self.pick(&levels)));
 
         lines.push(format!("let load = {};", self.whole(Place::Constraint, 2)));
         lines.push(format!(

@@ -16,13 +16,23 @@ use crate::exact::{self, Chain, Model};
 const BUDGET: usize = 10_000;
 
 /// The text of a model with its queries.
-///
-/// Drafts are drawn until one starts consistent, does something, and is small enough to solve.
 pub fn model(seed: u64) -> String {
+    let (mut writer, draft, horizon) = solvable(seed, true);
+    draft + &writer.queries(horizon)
+}
+
+/// A model with no queries and no fraction in a variable, and the steps that can be solved.
+pub fn model_in_whole_numbers(seed: u64) -> (String, u32) {
+    let (_, draft, horizon) = solvable(seed, false);
+    (draft, horizon)
+}
+
+/// Draws drafts until one starts consistent, does something, and is small enough to solve.
+fn solvable(seed: u64, has_fractions: bool) -> (Writer, String, u32) {
     let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
     let shape = SHAPES[seed as usize % SHAPES.len()];
     loop {
-        let mut writer = Writer::new(seeds.random(), shape);
+        let mut writer = Writer::new(seeds.random(), shape, has_fractions);
         let draft = writer.draft();
         let items = exact::read(&draft, None);
         let model = Model::new(&items, BTreeMap::new());
@@ -31,7 +41,7 @@ pub fn model(seed: u64) -> String {
         };
         let horizon = chain.horizon(10, shape.budget());
         if horizon >= shape.least_horizon() && chain.variety() >= 16 {
-            return draft + &writer.queries(horizon);
+            return (writer, draft, horizon);
         }
     }
 }
@@ -83,6 +93,8 @@ const LENGTH: u32 = 3;
 struct Writer {
     random: Xoshiro256PlusPlus,
     shape: Shape,
+    /// Whether the variable `level` may hold one.
+    has_fractions: bool,
     /// The features that logical atoms may name.
     features: Vec<&'static str>,
     /// The parents in the tree.
@@ -101,10 +113,11 @@ struct Writer {
 }
 
 impl Writer {
-    fn new(seed: u64, shape: Shape) -> Self {
+    fn new(seed: u64, shape: Shape, has_fractions: bool) -> Self {
         Writer {
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
             shape,
+            has_fractions,
             features: Vec::new(),
             parents: Vec::new(),
             counters: Vec::new(),

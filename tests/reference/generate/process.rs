@@ -293,6 +293,9 @@ impl Writer {
             ("lit", 0) => format!("lit[k] = lit[(k + 1) % N] for k in {}..N", self.below(2)),
             ("lit", 1) => format!("lit[{}] = {}", self.index(place), self.test(place, 0)),
             ("lit", _) => format!("lit[{}] = {} % 3", self.index(place), self.whole(place, 0)),
+            ("level", 0 | 1) if !self.has_fractions => {
+                format!("level = {} % 3 - 1", self.whole(place, 1))
+            }
             ("level", 0) => format!("level = {} / 2 % 2 - 1", self.whole(place, 1)),
             ("level", 1) => "level = min(level + 0.5, 1)".into(),
             ("level", _) => "level = -level".into(),
