@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-/// Finds out whether [`write`] would work, and leaves nothing behind.
+/// Finds out whether [`write()`] would work, and leaves nothing behind.
 pub fn probe(path: &Path) -> io::Result<()> {
     if is_stream(path) {
         return Ok(());
