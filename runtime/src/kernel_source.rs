@@ -7,9 +7,10 @@ macro_rules! files {
 }
 
 /// Each file of the folder `kernel`, with its text.
-pub const FILES: [(&str, &str); 13] = files!(
+pub const FILES: [(&str, &str); 15] = files!(
     "abi.rs",
     "control.rs",
+    "crowd.rs",
     "data.rs",
     "environment.rs",
     "forest.rs",
@@ -19,6 +20,7 @@ pub const FILES: [(&str, &str); 13] = files!(
     "random.rs",
     "scales.rs",
     "selector.rs",
+    "sum_tree.rs",
     "threads.rs",
     "urn.rs"
 );

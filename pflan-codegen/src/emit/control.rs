@@ -10,7 +10,7 @@ use super::moves::Moves;
 use super::points::Variants;
 use crate::automata::{Edge, Target};
 use crate::ids::{Id, IdVec, PointId};
-use crate::layout::{PointLayout, Touches};
+use crate::layout::{PointLayout, Touches, edges_of};
 
 /// One field of a kernel record: its name, its Rust, and its bytes.
 struct Field(&'static str, Code, Vec<u8>);
@@ -28,11 +28,12 @@ struct PointTables {
 impl Emitter<'_> {
     pub(super) fn control(&self, moves: &Moves, variants: &Variants) -> TokenStream {
         let automata = &self.lowered.automata;
-        let points_keep_rates = Touches::tells_apart(&self.layout.points);
+        let points_keep_rates =
+            self.layout.graph.is_none() && Touches::tells_apart(&self.layout.points);
         let (first_entries, entries) = self.first_entries(points_keep_rates);
         let entries = super::array_type(quote!(kernel::Entry), entries.next_power_of_two());
         let tables = self.point_tables(&first_entries);
-        let edges: Vec<_> = self.layout.edges().collect();
+        let edges: Vec<_> = edges_of(&self.layout.points).collect();
         let edges = edges.iter().map(|edge| self.edge(edge, moves, variants));
         let (mut forks, mut parts) = (Vec::new(), Vec::new());
         for fork in automata.forks.values() {
@@ -56,6 +57,7 @@ impl Emitter<'_> {
         let parts = records(quote!(Part), parts.into_iter());
         let urns = records(quote!(kernel::UrnLayout), tables.urns.into_iter());
         let weights = columns::array(&tables.weights);
+        let graph = self.graph();
         let halvings = number(self.halvings());
         quote! {
             type Entries = #entries;
@@ -71,8 +73,24 @@ impl Emitter<'_> {
                 parts: &#parts,
                 urns: &#urns,
                 weights: &#weights,
+                graph: #graph,
             };
         }
+    }
+
+    fn graph(&self) -> TokenStream {
+        let Some(graph) = &self.layout.graph else {
+            return quote!(None);
+        };
+        let number_of = |&signal| self.layout.observations.number(signal).0;
+        let signals: Vec<_> = graph.signals.iter().map(number_of).collect();
+        let (mut starts, mut readers) = (vec![0], Vec::new());
+        for list in &graph.readers {
+            readers.extend(list);
+            starts.push(readers.len() as u32);
+        }
+        let [signals, starts, readers] = [signals, starts, readers].map(|one| columns::array(&one));
+        quote!(Some(kernel::Graph { signals: &#signals, starts: &#starts, readers: &#readers }))
     }
 
     /// Where each point's rates begin, and where they all end.

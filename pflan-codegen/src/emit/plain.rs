@@ -9,6 +9,7 @@ use quote::quote;
 use super::Emitter;
 use crate::expr::Op;
 use crate::ids::VariableId;
+use crate::layout::edges_of;
 use crate::lower::Transition;
 
 /// `variable` becomes `variable * factor + term`.
@@ -29,7 +30,7 @@ impl Emitter<'_> {
     /// The start of `apply`, which returns for each edge with a plain effect.
     pub(super) fn plain_effects(&mut self) -> TokenStream {
         let transitions = &self.lowered.transitions;
-        let edges = self.layout.edges().map(|edge| &transitions[&edge.prefix]);
+        let edges = edges_of(&self.layout.points).map(|edge| &transitions[&edge.prefix]);
         let (effects, actions): (Vec<_>, Vec<_>) = edges
             .map(|transition| (self.plain(transition), transition.action))
             .unzip();

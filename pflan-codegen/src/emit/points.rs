@@ -59,7 +59,8 @@ impl Emitter<'_> {
         for (runs, points) in &alike {
             *counts.entry(codes_of(runs)).or_default() += points.len();
         }
-        let has_few_slots = self.lowered.automata.slots <= MOST_NAMED_SLOTS;
+        let has_few_slots =
+            self.layout.graph.is_none() && self.lowered.automata.slots <= MOST_NAMED_SLOTS;
         alike.retain(|runs, _| {
             let is_named = counts[&codes_of(runs)] <= MOST_NAMED_ALIKE && has_few_slots;
             listed_codes.extend(codes_of(runs).into_iter().filter(|_| !is_named));

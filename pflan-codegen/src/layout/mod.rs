@@ -1,6 +1,7 @@
 //! Arranges a lowered model for the kernel: which prefixes share code, which edges lie in urns,
 //! and what each step makes stale.
 
+mod graph;
 mod observations;
 mod shape;
 mod touches;
@@ -8,6 +9,7 @@ mod touches;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
+pub use graph::Graph;
 pub use observations::Observations;
 pub use shape::{Run, Shapes};
 pub use touches::Touches;
@@ -31,6 +33,7 @@ pub struct Layout {
     pub places: FxHashMap<PrefixId, Place>,
     pub points: IdVec<PointId, PointLayout>,
     pub touches: Touches,
+    pub graph: Option<Graph>,
     pub observations: Observations,
 }
 
@@ -52,14 +55,12 @@ pub struct Urn {
     pub edges: Vec<(Edge, f64)>,
 }
 
-impl Layout {
-    /// In the order of the kernel's table.
-    pub fn edges(&self) -> impl Iterator<Item = &Edge> {
-        self.points.values().flat_map(|point| {
-            let in_urns = point.urns.iter().flat_map(|urn| &urn.edges);
-            point.weighed.iter().chain(in_urns.map(|(edge, _)| edge))
-        })
-    }
+/// In the order of the kernel's table.
+pub fn edges_of(points: &IdVec<PointId, PointLayout>) -> impl Iterator<Item = &Edge> {
+    points.values().flat_map(|point| {
+        let in_urns = point.urns.iter().flat_map(|urn| &urn.edges);
+        point.weighed.iter().chain(in_urns.map(|(edge, _)| edge))
+    })
 }
 
 pub fn lay_out(lowered: &mut Lowered) -> Layout {
@@ -86,9 +87,16 @@ pub fn lay_out(lowered: &mut Lowered) -> Layout {
         layout
     });
     let points: IdVec<_, _> = points.collect();
-    let observations = Observations::new(lowered, &points, &mut shapes);
+    let graph = Graph::new(lowered, &points);
+    let factors = points
+        .values()
+        .flat_map(|point| &point.urns)
+        .map(|urn| urn.factor);
+    let signals = graph.iter().flat_map(|graph| &graph.signals).copied();
+    let observations = Observations::new(lowered, factors.chain(signals), &mut shapes);
     Layout {
         touches: Touches::new(lowered, &points),
+        graph,
         shapes,
         codes,
         places,

@@ -5,9 +5,9 @@ use pflan_manifest::Observation;
 use pflan_syntax::ast::Comparison;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{PointLayout, Shapes, group};
+use super::{Shapes, group};
 use crate::expr::{Exprs, Function, Op, Total};
-use crate::ids::{ActionId, AttributeId, ExprId, FeatureId, IdVec, PointId};
+use crate::ids::{ActionId, AttributeId, ExprId, FeatureId};
 use crate::lower::{Lowered, Reason};
 use crate::model::{Branch, Model, Monitor, Reading};
 use crate::monitor::{Clock, clock_of};
@@ -28,9 +28,10 @@ pub struct Observations {
 }
 
 impl Observations {
+    /// `for_kernel` holds what the kernel reads for its own ends.
     pub fn new(
         lowered: &mut Lowered,
-        points: &IdVec<PointId, PointLayout>,
+        for_kernel: impl Iterator<Item = ExprId>,
         shapes: &mut Shapes,
     ) -> Self {
         let mut hot = queried(&mut lowered.model);
@@ -48,12 +49,7 @@ impl Observations {
                 hot.insert(*bound);
             }
         }
-        hot.extend(
-            points
-                .values()
-                .flat_map(|point| &point.urns)
-                .map(|urn| urn.factor),
-        );
+        hot.extend(for_kernel);
         let cold = explaining(lowered);
 
         let exprs = &lowered.model.exprs;

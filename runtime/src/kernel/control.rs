@@ -126,6 +126,20 @@ pub struct Control {
     pub parts: &'static [Part],
     pub urns: &'static [UrnLayout],
     pub weights: &'static [f64],
+    /// Only a model of many slots has one.
+    pub graph: Option<Graph>,
+}
+
+/// Who must hear of each step. The nodes are numbered: slots, signals, inputs, and last the edges.
+///
+/// An input passes all news on to its readers. A signal does so only if its value has changed.
+#[derive(Clone, Copy, Debug)]
+pub struct Graph {
+    /// The observation of each signal.
+    pub signals: &'static [u32],
+    /// For each node after the slots, where its readers begin; and last where they all end.
+    pub starts: &'static [u32],
+    pub readers: &'static [u32],
 }
 
 impl Control {

@@ -1,6 +1,7 @@
 //! One run of a model at a time.
 
 use super::abi::{Errand, FaultKind, Host, Move, Pause, Status};
+use super::crowd::News;
 use super::data::Array;
 use super::environment::Environment;
 use super::model::{Model, State};
@@ -63,7 +64,7 @@ impl<M: Model> Machine<M> {
         // A run that was dropped may have left one.
         self.env.take_fault();
         self.state.reset();
-        self.selector.touch(u64::MAX);
+        self.selector.forget();
         if self.threads.start().is_err() {
             self.env.fail(FaultKind::Growth, 0, 0.0);
         }
@@ -196,7 +197,7 @@ impl<M: Model> Machine<M> {
         self.state.load(&mut next);
         self.state.steps = steps;
         self.threads.load(&mut next);
-        self.selector.touch(u64::MAX);
+        self.selector.forget();
         self.next = Next::Unknown;
         if M::READS_DEADLOCK {
             self.find_deadlock();
@@ -237,7 +238,13 @@ impl<M: Model> Machine<M> {
         }
         self.state.steps += 1;
         let has_changed = M::apply(choice.edge as usize, &mut self.state, &self.env);
-        self.selector.touch(edge.touches * u64::from(has_changed));
+        let news = News {
+            touches: edge.touches * u64::from(has_changed),
+            s: &self.state,
+            env: &self.env,
+        };
+        self.selector
+            .hear_of(choice.edge as usize, &mut self.threads, &news);
         self.arrive();
     }
 

@@ -5,6 +5,7 @@
 
 pub mod abi;
 mod control;
+mod crowd;
 mod data;
 mod environment;
 mod forest;
@@ -13,10 +14,11 @@ mod model;
 pub mod random;
 mod scales;
 mod selector;
+mod sum_tree;
 mod threads;
 mod urn;
 
-pub use control::{Control, Edge, Fork, Part, Point, Target, UrnLayout};
+pub use control::{Control, Edge, Fork, Graph, Part, Point, Target, UrnLayout};
 pub use data::{
     Array, Mask, bits, decide, decimal, lookup, mask, max, min, remainder, select, unpack,
 };

@@ -4,6 +4,7 @@
 
 use super::abi::{FaultKind, Move};
 use super::control::Point;
+use super::crowd::{Crowd, News};
 use super::data::Array;
 use super::environment::Environment;
 use super::model::{Model, State};
@@ -26,19 +27,45 @@ pub(super) struct Selector<M: Model> {
     rates: Rates<M>,
     /// For each slot, the weight of all parts up to and with its own.
     sums: M::PerSlot<f64>,
+    /// Takes the place of `sums` in a model with a graph.
+    crowd: Option<Crowd>,
 }
 
 impl<M: Model> Selector<M> {
     pub fn new() -> Self {
+        let sums = M::PerSlot::filled(0.0);
+        let slots = sums.items().len();
         Selector {
             touched: STALE,
             rates: Rates::new(),
-            sums: Array::filled(0.0),
+            sums,
+            crowd: M::CONTROL.graph.map(|graph| Crowd::new(graph, slots)),
         }
     }
 
+    /// Makes every rate stale.
+    pub fn forget(&mut self) {
+        self.touch(u64::MAX);
+    }
+
+    /// Makes the rates stale that the edge, which has just been taken, may have changed.
     #[inline(always)]
-    pub fn touch(&mut self, touches: u64) {
+    pub fn hear_of(&mut self, edge: usize, threads: &mut Threads<M>, news: &News<'_, M>) {
+        match self.crowd() {
+            None => self.touch(news.touches),
+            Some(_) if news.touches == 0 => {}
+            Some(crowd) => crowd.tell_of(edge, threads, news),
+        }
+    }
+
+    /// The constant lets the optimiser drop a crowd's code from other models.
+    #[inline(always)]
+    fn crowd(&mut self) -> Option<&mut Crowd> {
+        M::CONTROL.graph.and(self.crowd.as_mut())
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, touches: u64) {
         self.touched |= touches;
         for (index, layout) in M::CONTROL.urns.iter().enumerate() {
             if layout.wakes & touches != 0 {
@@ -133,18 +160,20 @@ impl<M: Model> Selector<M> {
             threads,
             touched: self.touched,
         };
-        M::weigh(&mut scales, s, env);
+        let total = match M::CONTROL.graph.and(self.crowd.as_mut()) {
+            Some(crowd) => {
+                crowd.refresh(&mut scales, s, env);
+                crowd.weights.total()
+            }
+            None => {
+                M::weigh(&mut scales, s, env);
+                add_up(scales.threads.slots.items(), self.sums.items_mut())
+            }
+        };
         self.touched = match M::POINTS_KEEP_RATES {
             true => scales.touched,
             false => STALE,
         };
-
-        // Unlike 0, this is no term that the optimiser has to add.
-        let mut total = -0.0;
-        for (sum, slot) in self.sums.items_mut().iter_mut().zip(threads.slots.items()) {
-            total += slot.count * slot.total;
-            *sum = total;
-        }
         // Between these bounds a fraction of the total is always below the total.
         let usable = f64::MIN_POSITIVE.to_bits()..=f64::MAX.to_bits();
         if usable.contains(&total.to_bits()) && !env.has_failed() {
@@ -159,7 +188,10 @@ impl<M: Model> Selector<M> {
     }
 
     #[inline(always)]
-    fn slot_at(&self, random: &mut Stream) -> usize {
+    fn slot_at(&mut self, random: &mut Stream) -> usize {
+        if let Some(crowd) = self.crowd() {
+            return crowd.weights.place_at(random.fraction());
+        }
         let [sums @ .., total] = self.sums.items() else {
             return 0;
         };
@@ -213,4 +245,15 @@ impl<M: Model> Selector<M> {
         self.rates.urns[urn].refuse(ticket);
         None
     }
+}
+
+#[inline(always)]
+fn add_up(slots: &[Slot], sums: &mut [f64]) -> f64 {
+    // Unlike 0, this is no term that the optimiser has to add.
+    let mut total = -0.0;
+    for (sum, slot) in sums.iter_mut().zip(slots) {
+        total += slot.count * slot.total;
+        *sum = total;
+    }
+    total
 }

@@ -42,6 +42,8 @@ pub(super) struct Threads<M: Model> {
     pub slots: M::PerSlot<Slot>,
     /// The total of each point, if points keep their rates.
     kept: [f64; MOST_KEPT_POINTS],
+    /// In a model with a graph, the slots whose weights may be out of date.
+    pub disturbed: Vec<u32>,
     /// For each fork, the parts that its join still waits for.
     pending: Vec<u32>,
     /// Takes the place of `pending` in a model that grows.
@@ -54,13 +56,14 @@ impl<M: Model> Threads<M> {
         Threads {
             slots: Array::filled(EMPTY),
             kept: [0.0; MOST_KEPT_POINTS],
+            disturbed: Vec::new(),
             pending: vec![0; joins],
             forest: Forest::default(),
         }
     }
 
     pub fn start(&mut self) -> Result<(), Overgrown> {
-        self.slots.items_mut().fill(EMPTY);
+        self.clear();
         if M::CONTROL.grows {
             self.forest.clear(self.slots.items().len());
             return self.enter_in_scope(M::CONTROL.start, ROOT);
@@ -69,10 +72,16 @@ impl<M: Model> Threads<M> {
         self.enter(M::CONTROL.start, 1)
     }
 
+    fn clear(&mut self) {
+        self.slots.items_mut().fill(EMPTY);
+        self.disturbed.clear();
+    }
+
     /// Sends one of the slot's parts to `target`. Which one matters only in a model that grows.
     #[inline(always)]
     pub fn step(&mut self, slot: usize, part: usize, target: Target) -> Result<(), Overgrown> {
         self.slots.items_mut()[slot].count -= 1.0;
+        self.disturb(slot as u32);
         if M::CONTROL.grows {
             let scope = self.forest.parts[slot].swap_remove(part);
             return self.enter_in_scope(target, scope);
@@ -96,7 +105,15 @@ impl<M: Model> Threads<M> {
         }
         entered.point = point as u32;
         entered.count += f64::from(copies);
+        self.disturb(slot);
         slot as usize
+    }
+
+    #[inline(always)]
+    fn disturb(&mut self, slot: u32) {
+        if M::CONTROL.graph.is_some() && self.disturbed.last() != Some(&slot) {
+            self.disturbed.push(slot);
+        }
     }
 
     /// Notes that the point, which is its slot's current one, has just been weighed.
@@ -187,7 +204,7 @@ impl<M: Model> Threads<M> {
     }
 
     pub fn load(&mut self, next: &mut impl FnMut() -> u64) {
-        self.slots.items_mut().fill(EMPTY);
+        self.clear();
         for _ in 0..self.slots.items().len() {
             let word = next();
             let (point, count) = ((word >> 32) as usize, word as u32);

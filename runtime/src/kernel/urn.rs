@@ -5,6 +5,7 @@
 //! so what a run draws never depends on the runs before it.
 
 use super::random::Stream;
+use super::sum_tree::SumTree;
 
 pub(super) struct Urn {
     weights: &'static [f64],
@@ -16,8 +17,7 @@ pub(super) struct Urn {
 enum Contents {
     /// Equal weights: the members that are still in come first.
     Uniform(Vec<u32>),
-    /// A binary tree of sums. Node 1 is the root, and the second half holds the members.
-    Weighted(Vec<f64>),
+    Weighted(SumTree),
 }
 
 /// A member that was drawn, and where it lay.
@@ -32,13 +32,7 @@ impl Urn {
         let contents = if weights.iter().all(|&weight| weight == weights[0]) {
             Contents::Uniform((0..weights.len() as u32).collect())
         } else {
-            let leaves = weights.len().next_power_of_two();
-            let mut tree = vec![0.0; 2 * leaves];
-            tree[leaves..][..weights.len()].copy_from_slice(weights);
-            for node in (1..leaves).rev() {
-                tree[node] = tree[2 * node] + tree[2 * node + 1];
-            }
-            Contents::Weighted(tree)
+            Contents::Weighted(SumTree::new(weights))
         };
         Urn {
             weights,
@@ -53,7 +47,7 @@ impl Urn {
             Contents::Uniform(order) => {
                 self.weights[0] * f64::from((order.len() - self.refused.len()) as u32)
             }
-            Contents::Weighted(tree) => tree[1],
+            Contents::Weighted(tree) => tree.total(),
         }
     }
 
@@ -67,7 +61,7 @@ impl Urn {
                 Ticket { member, place }
             }
             Contents::Weighted(tree) => {
-                let member = descend(tree, random.fraction() * tree[1]);
+                let member = tree.place_at(random.fraction());
                 let place = member;
                 Ticket { member, place }
             }
@@ -82,7 +76,7 @@ impl Urn {
                 let last = order.len() - self.refused.len();
                 order.swap(ticket.place, last);
             }
-            Contents::Weighted(tree) => set_leaf(tree, ticket.member, 0.0),
+            Contents::Weighted(tree) => tree.set(ticket.member, 0.0),
         }
     }
 
@@ -94,33 +88,8 @@ impl Urn {
                     let last = order.len() - self.refused.len() - 1;
                     order.swap(place, last);
                 }
-                Contents::Weighted(tree) => set_leaf(tree, place, self.weights[place]),
+                Contents::Weighted(tree) => tree.set(place, self.weights[place]),
             }
         }
     }
-}
-
-fn descend(tree: &[f64], mut mark: f64) -> usize {
-    let leaves = tree.len() / 2;
-    let mut node = 1;
-    while node < leaves {
-        let (left, right) = (tree[2 * node], tree[2 * node + 1]);
-        // Rounding must never lead into an empty half.
-        let goes_right = (mark >= left) & (right > 0.0);
-        mark -= left * f64::from(goes_right);
-        node = 2 * node + usize::from(goes_right);
-    }
-    node - leaves
-}
-
-/// Sums are made afresh from their halves, so no rounding error builds up.
-fn set_leaf(tree: &mut [f64], member: usize, weight: f64) {
-    let mut node = tree.len() / 2 + member;
-    let mut sum = weight;
-    while node > 1 {
-        tree[node] = sum;
-        sum += tree[node ^ 1];
-        node /= 2;
-    }
-    tree[1] = sum;
 }
