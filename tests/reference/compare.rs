@@ -12,8 +12,14 @@ const RUNS: f64 = 50_000.0;
 /// The chance that one comparison fails although the simulator is right.
 const FALSE_ALARM: f64 = 1e-10;
 
-/// Each way in which the simulators of `model` are wrong. `store` forces the store's form.
-pub fn disagreements(model: &str, settings: &[(&str, f64)], store: &str) -> Vec<String> {
+/// Each way in which the simulators of `twin`, which must behave as `model` does, are wrong.
+/// `store` forces the store's form.
+pub fn disagreements(
+    model: &str,
+    twin: &str,
+    settings: &[(&str, f64)],
+    store: &str,
+) -> Vec<String> {
     let items = exact::read(model, None);
     let exact = Model::new(&items, settings.iter().copied().collect());
     let answers = exact::answers(&mut Chain::new(&exact).unwrap());
@@ -23,7 +29,7 @@ pub fn disagreements(model: &str, settings: &[(&str, f64)], store: &str) -> Vec<
         folder.path().join("model.pflan"),
         folder.path().join("simulator"),
     );
-    std::fs::write(&source, model).unwrap();
+    std::fs::write(&source, twin).unwrap();
     let mut compiler = Command::new(env!("CARGO_BIN_EXE_pflanc"));
     for (name, value) in settings {
         compiler.arg(format!("--set={name}={value}"));

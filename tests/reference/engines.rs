@@ -10,11 +10,20 @@ use crate::{compare, generate};
 
 const STORES: [&str; 3] = ["auto", "diagram", "solver"];
 
+/// The kernel keeps rates in one way for few points, in another for many, and in a third for many
+/// slots. A part that never moves makes a model large, and changes none of its answers.
+const BYSTANDERS: [&str; 3] = ["0", "Wait(60)", "each i in 0..40 { (wait[i], 0).0 }"];
+
 #[test]
 fn random_models_give_the_exact_answers() {
     check_all(seeds(60), |seed| {
         let store = STORES[seed as usize % STORES.len()];
-        failure(&format!("seed {seed}"), &generate::model(seed), store)
+        let bystander = BYSTANDERS[seed as usize / STORES.len() % BYSTANDERS.len()];
+        let model = generate::model(seed);
+        let twin = model.replace("\ninit ", "\nprocess Main = ")
+            + "process Wait(n) = choose m in 0..n { (wait[m], 0).Wait(m) };\n"
+            + &format!("init Main || {bystander};\n");
+        failure(&format!("seed {seed}"), &model, &twin, store)
     });
 }
 
@@ -28,15 +37,12 @@ fn saved_models_give_the_exact_answers() {
         .iter()
         .flat_map(|path| STORES.map(|store| (path, store)));
     check_all(cases, |(path, store)| {
-        failure(
-            &path.to_string_lossy(),
-            &std::fs::read_to_string(path).unwrap(),
-            store,
-        )
+        let model = std::fs::read_to_string(path).unwrap();
+        failure(&path.to_string_lossy(), &model, &model, store)
     });
 }
 
-fn failure(name: &str, model: &str, store: &str) -> Option<String> {
-    let problems = compare::disagreements(model, &[], store).join("\n");
-    (!problems.is_empty()).then(|| format!("=== {name}, --store {store}\n{model}---\n{problems}\n"))
+fn failure(name: &str, model: &str, twin: &str, store: &str) -> Option<String> {
+    let problems = compare::disagreements(model, twin, &[], store).join("\n");
+    (!problems.is_empty()).then(|| format!("=== {name}, --store {store}\n{twin}---\n{problems}\n"))
 }

@@ -11,7 +11,7 @@ fn example(name: &str) -> String {
 
 #[track_caller]
 fn assert_exact(model: &str, settings: &[(&str, f64)]) {
-    let problems = compare::disagreements(model, settings, "auto");
+    let problems = compare::disagreements(model, model, settings, "auto");
     assert!(problems.is_empty(), "{}", problems.join("\n"));
 }
 
