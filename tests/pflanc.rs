@@ -288,3 +288,27 @@ fn generated_code_does_not_grow_with_the_features() {
     });
     assert!(large <= small + small / 20, "{small} lines became {large}");
 }
+
+#[test]
+fn rustc_is_not_made_to_write_out_shared_pieces() {
+    let sums: String = (0..24)
+        .map(|n| format!("let l{} = l{n} + l{n};", n + 1))
+        .collect();
+    let model = format!(
+        "var x = 0; let l0 = x; {sums} init (a, 1, {{x = 3}}).0; queries {{ eval E[ l24 at 1 ]; }}"
+    );
+    let results = results(&compile_text("doubling", &model), "--runs 1");
+    assert_eq!(results[0]["mean"], f64::from(3 << 24));
+}
+
+#[test]
+fn a_table_is_given_up_within_one_wide_state() {
+    // The first state's successors would take 7 GB.
+    let model = "const N = 30000; var x[N] = 0;
+        process Up = choose i in 0..N { [x[i] < 3] (up, 1, {x[i] = x[i] + 1}).Up };
+        init Up; queries { eval E[ sum i in 0..N { x[i] } at 3 ]; }";
+    let mut shell = Command::new("sh");
+    let script = "ulimit -v 2000000; \"$0\" --runs 10 --threads 1 --format json";
+    shell.args(["-c", script]).arg(compile_text("wide", model));
+    assert_eq!(finish(&mut shell).expect(0).results()[0]["mean"], 3.0);
+}

@@ -27,6 +27,9 @@ pub const LET_DEPTH: usize = 256;
 /// Distinct pieces of expressions, counting each operand.
 pub const EXPRESSION_PIECES: usize = 12_000_000;
 
+/// Pieces of one expression, counting a shared one each time that it is used.
+pub const EVALUATED_PIECES: u32 = 1_000_000_000;
+
 /// Operators inside one another in an expanded expression. A chain of one operator counts once.
 pub const EXPRESSION_DEPTH: u32 = 1_000;
 

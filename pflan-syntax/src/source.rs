@@ -47,6 +47,8 @@ struct File {
     name: String,
     text: String,
     line_starts: Vec<u32>,
+    /// If so, a column needs no counting, however long its line is.
+    is_ascii: bool,
 }
 
 impl Sources {
@@ -57,6 +59,7 @@ impl Sources {
             .map(|(at, _)| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).collect();
         self.files.push(File {
+            is_ascii: text.is_ascii(),
             name,
             text,
             line_starts,
@@ -86,7 +89,10 @@ impl Sources {
         let file = self.file(span.file);
         let line = file.line_starts.partition_point(|&at| at <= span.start);
         let before = file.line_starts[line - 1] as usize..span.start as usize;
-        let column = file.text.get(before).map_or(0, |text| text.chars().count());
+        let column = match file.text.get(before) {
+            Some(text) if file.is_ascii => text.len(),
+            text => text.map_or(0, |text| text.chars().count()),
+        };
         (line, column + 1)
     }
 

@@ -152,6 +152,13 @@ impl<'a> Checker<'a> {
             // The store spells out a piece each time that it is used.
             self.spend(traits.size as usize, span)?;
         }
+        if traits.size > limits::EVALUATED_PIECES {
+            let message = format!(
+                "written out, this expression has more than the limit of {} pieces",
+                limits::EVALUATED_PIECES
+            );
+            return self.give_up(Diagnostic::error(span, message));
+        }
         if traits.depth > limits::EXPRESSION_DEPTH {
             let message = format!(
                 "this expression is nested deeper than the limit of {}",

@@ -13,6 +13,9 @@ use crate::ids::{ActionId, AttributeId, ExprId, FeatureId, ParameterId, Variable
 /// From this many pieces, an expression that is used twice gets a function.
 const SMALLEST_SHARED: u32 = 40;
 
+/// `rustc` would inline functions that each call the next twice, until it ran out of memory.
+const LARGEST_INLINED: u32 = 4_000;
+
 /// The field of each row's operator that `$pattern` binds.
 macro_rules! column {
     ($emitter:ident, $ids:ident, $pattern:pat => $field:expr) => {
@@ -56,8 +59,10 @@ impl Emitter<'_> {
             } else {
                 quote!(f64)
             };
+            let is_huge = traits.size > LARGEST_INLINED;
+            let attribute = is_huge.then(|| quote!(#[inline(never)]));
             self.functions
-                .push(quote!(fn #name(s: &State, env: &Environment, #row) -> #result { #body }));
+                .push(quote!(#attribute fn #name(s: &State, env: &Environment, #row) -> #result { #body }));
             self.shared.insert(ids.to_vec(), name);
         }
         let name = &self.shared[ids];

@@ -38,7 +38,7 @@ fn repeated(count: usize, text: impl Fn(usize) -> String) -> String {
 #[test]
 fn the_size_of_a_file() {
     assert_refused(&" ".repeat(MAX_FILE_BYTES + 1), "limit of 64 MiB");
-    assert_refused(&"(".repeat(8_000_001), "limit of 8000000 tokens");
+    assert_refused(&"(".repeat(4_000_001), "limit of 4000000 tokens");
 }
 
 #[test]
@@ -99,6 +99,13 @@ fn loops_and_definitions_that_multiply() {
          init choose j in 0..10000 { (go, j).0 };",
         pieces,
     );
+}
+
+#[test]
+fn definitions_that_double_in_value_but_not_in_text() {
+    let squares = repeated(60, |n| format!("let l{} = l{n} * l{n};", n + 1));
+    let model = format!("var x = 1; let l0 = x; {squares} init (go, l60).0;");
+    assert_refused(&model, "limit of 1000000000 pieces");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::ops::Range;
 use unicode_normalization::UnicodeNormalization;
 
 /// The size of a file alone would not bound its tree.
-pub const MAX_TOKENS: usize = 8_000_000;
+pub const MAX_TOKENS: usize = 4_000_000;
 
 const RESERVED: [&str; 9] = [
     "not", "and", "or", "if", "then", "else", "fi", "true", "false",

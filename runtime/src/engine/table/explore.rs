@@ -99,6 +99,7 @@ struct Explorer<'a, 'm> {
     is_timed: bool,
     key: Vec<u64>,
     work: usize,
+    most_work: usize,
     widest: usize,
 }
 
@@ -134,6 +135,7 @@ pub fn explore(
         is_timed: manifest.history_clock != Clock::Ignored,
         key: Vec::new(),
         work: 0,
+        most_work: budget.work,
         widest: 1,
     };
     let horizon = plan.last_deadline().min(plan.max_steps);
@@ -247,6 +249,10 @@ impl Explorer<'_, '_> {
         };
         let mut edges = Vec::with_capacity(moves.len());
         for taken in moves {
+            // One wide state with long successors can exceed the budget by itself.
+            if self.work > self.most_work {
+                break;
+            }
             let target = match self
                 .machine
                 .load(words, depth)
