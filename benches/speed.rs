@@ -114,6 +114,7 @@ fn main() {
     };
     let live = coffee(&mut bench);
     let plant = plant(&mut bench);
+    workshop(&mut bench);
     qflan(&mut bench);
     lines(&mut bench);
     for (name, simulator, options) in [
@@ -144,13 +145,27 @@ fn coffee(bench: &mut Bench) -> PathBuf {
         bench.time(name, f64::from(steps * runs), &mut command);
     }
 
+    let draw = bench.nanoseconds("walker draw");
+    bench.row("walker draw", format!("{draw:.2} ns"), "");
+
     let model = "examples/coffee-live.pflan";
     let (live, _) = compile("live", model, &["-e", "E[ cost at 1000 ]"]);
     bench.time_steps("live", &live, "--runs 4e5 --engine table");
     bench.time_steps("live, direct", &live, "--runs 2e4 --engine direct");
     let work = "coffee-live, `E[ cost at 1000 ]`";
     bench.speed_row(work, "live", "walker alias", "1.5x");
-    bench.speed_row(work, "live", "walker scan", "2x");
+    bench.speed_row("the same", "live", "walker scan", "2x");
+    for instructions in ["avx2", "portable"] {
+        let name = format!("live, {instructions}");
+        let mut command = job(&live, "--runs 2e5 --engine table");
+        bench.time(&name, 2e8, command.env("PFLAN_INSTRUCTIONS", instructions));
+        bench.speed_row(
+            &format!("the same, `{instructions}`"),
+            &name,
+            "walker alias",
+            "",
+        );
+    }
     bench.speed_row("the same, direct engine", "live, direct", "walker scan", "");
 
     let (by_step, _) = compile("by-step", model, &["-q", "examples/by-step.multiquatex"]);
@@ -201,6 +216,17 @@ fn plant(bench: &mut Bench) -> PathBuf {
         "at most 2x",
     );
     small
+}
+
+fn workshop(bench: &mut Bench) {
+    for machines in [8, 800] {
+        let name = format!("{machines} unequal machines");
+        let setting = format!("--set=MACHINES={machines}");
+        let (simulator, _) = compile("workshop", "benches/workshop.pflan", &[&setting]);
+        bench.time_steps(&name, &simulator, "--runs 4096 --engine direct");
+    }
+    let (large, small) = ("800 unequal machines", "8 unequal machines");
+    bench.time_row(large, large, small, "");
 }
 
 fn qflan(bench: &mut Bench) {
