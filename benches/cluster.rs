@@ -11,10 +11,10 @@ use std::process::Command;
 use support::mpi::Mpi;
 use support::{Running, command, compile};
 
-/// In a large job, which sizes its batches to keep this pace.
-const MICROSECONDS_BETWEEN_BATCHES: f64 = 500.0;
-const SECONDS: u32 = 3;
-const REPEATS: usize = 3;
+/// The longest that a batch lasts, however many ranks there are.
+const MOST_MICROSECONDS_A_BATCH: f64 = 5e6;
+const SECONDS: u32 = 2;
+const REPEATS: usize = 5;
 
 struct Measurement {
     runs_a_second: f64,
@@ -23,25 +23,19 @@ struct Measurement {
 }
 
 fn main() {
-    println!(
-        "| Work | Two | Speed-up | Rank 0, a batch | Rank 0, a chunk | Sampling a chunk | Ranks fed |"
-    );
-    println!("| --- | --- | --- | --- | --- | --- | --- |");
+    println!("| Work | Two | Speed-up | A batch's messages | Its folding | Ranks fed |");
+    println!("| --- | --- | --- | --- | --- | --- |");
     for (name, simulator) in workloads() {
         let alone = fastest(|| command(&simulator, "--threads 1")).runs_a_second;
-        let chunk = 4096.0 / alone * 1e6;
         let threads = fastest(|| command(&simulator, "--threads 2")).runs_a_second;
-        println!(
-            "| {name} | threads | {:.2} | | | {chunk:.0} µs | |",
-            threads / alone
-        );
+        println!("| {name} | threads | {:.2} | | | |", threads / alone);
         for mpi in Mpi::installed() {
             let ranks = fastest(|| two_ranks(mpi, &simulator));
-            let (batch, fold) = costs(&ranks.profile);
-            let fed = (1.0 - batch / MICROSECONDS_BETWEEN_BATCHES) * chunk / fold;
+            let (messages, folding) = costs(&ranks.profile);
+            let fed = MOST_MICROSECONDS_A_BATCH / (messages + folding);
             let speed_up = ranks.runs_a_second / alone;
             println!(
-                "| | {mpi} ranks | {speed_up:.2} | {batch:.0} µs | {fold:.2} µs | | {fed:.0} |"
+                "| | {mpi} ranks | {speed_up:.2} | {messages:.0} µs | {folding:.0} µs | {fed:.0} |"
             );
         }
     }
@@ -98,14 +92,14 @@ fn fastest(job: impl Fn() -> Command) -> Measurement {
         .unwrap()
 }
 
-/// The microseconds for each batch's messages, and for each chunk's decoding and folding.
+/// The microseconds for each batch's messages, and for its decoding and folding.
 fn costs(profile: &str) -> (f64, f64) {
     let numbers: Vec<f64> = profile
         .split(' ')
         .filter_map(|word| word.parse().ok())
         .collect();
-    let [batches, messaging, chunks, folding] = numbers[..] else {
+    let [batches, messaging, folding] = numbers[..] else {
         panic!("rank 0 printed no profile: {profile}");
     };
-    (1e6 * messaging / batches, 1e6 * folding / chunks)
+    (1e6 * messaging / batches, 1e6 * folding / batches)
 }

@@ -109,6 +109,26 @@ pub struct Samples {
     pub tallies: Vec<GroupTally>,
 }
 
+impl Samples {
+    /// Floating-point sums do not commute, so reproducible callers merge in a fixed order.
+    #[must_use]
+    pub fn merged(mut self, later: Samples) -> Samples {
+        self.steps += later.steps;
+        self.tallies.extend(later.tallies);
+        // The sort is stable, and merges two sorted lists in one pass.
+        self.tallies
+            .sort_by_key(|entry| (entry.question, entry.group));
+        self.tallies.dedup_by(|next, kept| {
+            let is_same = (next.question, next.group) == (kept.question, kept.group);
+            if is_same {
+                kept.tally = kept.tally.merged(next.tally);
+            }
+            is_same
+        });
+        self
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct GroupTally {
     pub question: u32,

@@ -24,10 +24,9 @@ pub(super) fn lead(world: World, request: Result<Request, Problem>) -> Status {
     if std::env::var_os(PROFILE_VARIABLE).is_some() {
         let costs = coordinator.costs();
         let profile = format!(
-            "{} batches took {:.6} s in messages; {} chunks took {:.6} s to decode and fold",
+            "{} batches took {:.6} s in messages and {:.6} s to decode and fold",
             costs.batches,
             costs.messaging.as_secs_f64(),
-            costs.chunks,
             costs.folding.as_secs_f64(),
         );
         tell("profile", &profile);

@@ -50,8 +50,7 @@ pub(crate) struct Costs {
     pub batches: u64,
     /// Issuing and sending their tickets, and receiving them.
     pub messaging: Duration,
-    pub chunks: u64,
-    /// Decoding and folding those.
+    /// Decoding and folding them.
     pub folding: Duration,
 }
 
@@ -226,7 +225,6 @@ impl Coordinator {
 
     fn deliver(&mut self, board: &Board, rank: usize, batch: Batch, taken: Duration) {
         self.costs.batches += 1;
-        self.costs.chunks += batch.chunks.len() as u64;
         if batch.point == self.point {
             let member = &mut self.members[rank];
             member.tickets -= 1;

@@ -1,6 +1,5 @@
 //! The three ways to make a chunk's runs: one by one, a few in turns, and many in lanes.
 
-use std::collections::BTreeMap;
 use std::iter::StepBy;
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
@@ -16,7 +15,7 @@ use super::table::{Lanes, TableWalker};
 use super::tallies::Tallies;
 use super::walker::{Halted, Walker};
 use crate::kernel::abi::Pause;
-use crate::sampling::{Chunk, GroupTally, Halt, Sampler, Samples};
+use crate::sampling::{Chunk, Halt, Sampler, Samples};
 
 /// The steps that a chunk spends on runs to the step limit before it stops following an unbounded
 /// value. Such a value has no interval after the first of them.
@@ -196,19 +195,8 @@ impl Sampler for InTurns<'_> {
             // The same runs, one by one, find the lowest that went wrong or notice the cancelling.
             return self.seats[0].sampler.sample(chunk, cancel);
         }
-        let mut steps = 0;
-        let mut merged = BTreeMap::<_, GroupTally>::new();
-        for samples in self.seats.iter().map(|seat| seat.sampler.samples(chunk)) {
-            steps += samples.steps;
-            for next in samples.tallies {
-                let entry = merged.entry((next.question, next.group));
-                entry
-                    .and_modify(|first| first.tally = first.tally.merged(next.tally))
-                    .or_insert(next);
-            }
-        }
-        let tallies = merged.into_values().collect();
-        Ok(Samples { steps, tallies })
+        let samples = self.seats.iter().map(|seat| seat.sampler.samples(chunk));
+        Ok(samples.fold(Samples::default(), Samples::merged))
     }
 }
 

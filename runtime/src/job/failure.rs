@@ -1,10 +1,11 @@
-//! Explains a chunk that could not be folded.
+//! Explains a block that could not be folded.
 
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use super::board::on_large_stack;
 use super::ledger::{MOST_GROUPS, Misfit};
+use super::ticket::sample_by_halves;
 use crate::error::Error;
 use crate::sampling::{Chunk, Experiment};
 use crate::tally::Tally;
@@ -38,7 +39,7 @@ pub(super) fn explain(
     }
 }
 
-/// Bisects for the shortest start of the chunk whose sums overflow.
+/// Bisects for the shortest start of the block whose sums overflow.
 fn overflowing_run(
     experiment: &dyn Experiment,
     seed: u64,
@@ -59,15 +60,19 @@ fn overflowing_run(
             runs: middle,
             open: &open,
         };
-        let is_fine = sampler
-            .sample(&chunk, &AtomicBool::new(false))
-            .is_ok_and(|samples| {
-                let sum = samples
-                    .tallies
-                    .iter()
-                    .fold(before, |sum, entry| sum.merged(entry.tally));
-                sum.decided.is_finite()
-            });
+        let is_fine = sample_by_halves(
+            &mut *sampler,
+            chunk,
+            experiment.chunk_runs(),
+            &AtomicBool::new(false),
+        )
+        .is_ok_and(|samples| {
+            let sum = samples
+                .tallies
+                .iter()
+                .fold(before, |sum, entry| sum.merged(entry.tally));
+            sum.decided.is_finite()
+        });
         if is_fine {
             fine = middle;
         } else {

@@ -56,10 +56,10 @@ impl Standing {
     }
 }
 
-/// Why a chunk could not be folded.
+/// Why a block could not be folded.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Misfit {
-    /// A sum left the range of a float. `before` is the question's tally before the chunk.
+    /// A sum left the range of a float. `before` is the question's tally before the block.
     Overflow {
         question: usize,
         before: Tally,
@@ -116,7 +116,15 @@ impl Ledger {
         self.horizon
     }
 
-    /// Adds the next chunk, of `runs` runs, and closes the questions that it satisfies.
+    /// The counts of runs that questions have fixed beforehand.
+    pub fn planned_runs(&self) -> impl Iterator<Item = u64> {
+        self.rules.iter().filter_map(|rule| match rule.goal {
+            Goal::Runs(runs) => Some(runs),
+            Goal::Width(_) => None,
+        })
+    }
+
+    /// Adds the next block, of `runs` runs, and closes the questions that it satisfies.
     pub fn fold(&mut self, samples: &Samples, runs: u64) -> Result<(), Misfit> {
         for part in samples.tallies.chunk_by(|a, b| a.question == b.question) {
             let question = part[0].question as usize;

@@ -37,6 +37,7 @@ type Value = Box<dyn Fn(Draw) -> Outcome + Sync>;
 pub struct MadeUp {
     pub questions: Vec<Question>,
     pub defaults: Defaults,
+    pub chunk_runs: u64,
     /// The end of the last chunk that any sampler has begun.
     pub furthest_run: AtomicU64,
     values: Vec<Value>,
@@ -64,6 +65,7 @@ impl MadeUp {
         Self {
             questions: Vec::new(),
             defaults: Defaults::default(),
+            chunk_runs: 4096,
             furthest_run: AtomicU64::new(0),
             values: Vec::new(),
             parameters: [Parameter {
@@ -133,7 +135,7 @@ impl Experiment for Prepared<'_> {
     }
 
     fn chunk_runs(&self) -> u64 {
-        4096
+        self.study.chunk_runs
     }
 
     fn sampler(&self) -> Box<dyn Sampler + '_> {

@@ -1,8 +1,9 @@
 //! Answers a study's questions: decides how many runs each needs, and has threads make them.
 //!
-//! Runs come in numbered chunks, which are folded in order with a stopping test after each. So the
-//! estimates, and any error, do not depend on which thread or machine sampled what, or when.
+//! Runs come in numbered chunks, which are folded in order, with stopping tests at fixed places. So
+//! the estimates, and any error, do not depend on which thread or machine sampled what, or when.
 
+mod blocks;
 mod board;
 mod failure;
 mod ledger;

@@ -5,8 +5,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::blocks::{Blocks, Piece};
 use super::ledger::{Ledger, Misfit};
-use super::ticket::{Batch, Pace, Ticket, chunks};
+use super::ticket::{Batch, Pace, Ticket};
 use crate::results::Cut;
 use crate::sampling::Fault;
 
@@ -42,6 +43,9 @@ pub(crate) struct Schedule {
     max_runs: u64,
     /// The first run that no ticket has held.
     next_run: u64,
+    /// The first run that `blocks` has not taken.
+    awaited_run: u64,
+    blocks: Blocks,
     /// Runs to hand out a second time.
     again: Option<Range<u64>>,
     /// Batches that came before their turn, by their first run.
@@ -69,6 +73,8 @@ impl Schedule {
             chunk_runs,
             max_runs,
             next_run: ledger.standings.runs,
+            awaited_run: ledger.standings.runs,
+            blocks: Blocks::new(chunk_runs, ledger.planned_runs().chain([max_runs])),
             again: None,
             waiting: BTreeMap::new(),
             waiting_tallies: 0,
@@ -101,6 +107,7 @@ impl Schedule {
         Ticket {
             point: self.point,
             seed: self.seed,
+            pieces: self.blocks.cut(runs.clone()),
             runs,
             open: self.ledger.open_mask().clone(),
             open_count: self.ledger.open_count(),
@@ -123,7 +130,9 @@ impl Schedule {
             return None;
         }
         let start = self.next_run;
-        let end = (start / self.chunk_runs + chunks).saturating_mul(self.chunk_runs);
+        // A ticket that ends at a round number has few pieces.
+        let length = self.chunk_runs.saturating_mul(1 << chunks.ilog2());
+        let end = (start - start % length).saturating_add(length);
         self.next_run = end.min(self.last_run());
         Some(start..self.next_run)
     }
@@ -133,14 +142,14 @@ impl Schedule {
             return;
         }
         self.loans.remove(&batch.runs.start);
-        if batch.runs.start > self.ledger.standings.runs {
+        if batch.runs.start > self.awaited_run {
             self.waiting_tallies += batch.weight();
             self.waiting.insert(batch.runs.start, batch);
             return;
         }
         self.fold(batch);
         while self.end.is_none()
-            && let Some(batch) = self.waiting.remove(&self.ledger.standings.runs)
+            && let Some(batch) = self.waiting.remove(&self.awaited_run)
         {
             self.waiting_tallies -= batch.weight();
             self.fold(batch);
@@ -150,17 +159,17 @@ impl Schedule {
     fn awaits(&self, point: usize, runs: &Range<u64>) -> bool {
         self.end.is_none()
             && point == self.point
-            && runs.start >= self.ledger.standings.runs
+            && runs.start >= self.awaited_run
             && !self.waiting.contains_key(&runs.start)
     }
 
     fn fold(&mut self, batch: Batch) {
-        for (samples, runs) in batch
-            .chunks
-            .iter()
-            .zip(chunks(batch.runs.clone(), self.chunk_runs))
-        {
-            self.end = match self.ledger.fold(samples, runs.end - runs.start) {
+        for piece in batch.pieces {
+            self.awaited_run = piece.runs.end;
+            let Some(Piece { runs, samples }) = self.blocks.gather(piece) else {
+                continue;
+            };
+            self.end = match self.ledger.fold(&samples, runs.end - runs.start) {
                 Ok(()) => self.natural_end(),
                 Err(misfit) => Some(End::Misfit(misfit, runs)),
             };
@@ -175,7 +184,7 @@ impl Schedule {
                 self.end = Some(End::Fault(fault));
             }
             // The run may have gone wrong only for the sake of a question that is closed by now.
-            Some(_) => self.again = Some(self.ledger.standings.runs..batch.runs.end),
+            Some(_) => self.again = Some(self.awaited_run..batch.runs.end),
         }
     }
 

@@ -96,6 +96,19 @@ fn threads_do_not_change_a_bit() {
 }
 
 #[test]
+fn a_job_of_many_chunks_is_the_same_on_any_threads_and_keeps_its_counts() {
+    let mut study = one_of_each();
+    study.chunk_runs = 4;
+    let settings = || settings().alpha(0.05);
+    let [one, two, seven] = [1, 2, 7].map(|threads| estimates(&study, settings().threads(threads)));
+    assert_eq!(one, two);
+    assert_eq!(one, seven);
+    assert_eq!([one[0].runs(), one[2].runs()], [38_612, 65_536]);
+    let cut_short = estimates(&study, settings().runs(54_321));
+    assert!(cut_short.iter().all(|each| each.runs() == 54_321));
+}
+
+#[test]
 fn a_count_of_runs_cuts_the_last_chunk_short() {
     let results = estimate(&one_of_each(), &[], &settings().runs(5000)).unwrap();
     assert_eq!((results.runs(), results.steps()), (5000, 5000));

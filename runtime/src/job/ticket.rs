@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::blocks::Piece;
 use crate::sampling::{Chunk, Fault, Halt, Sampler, Samples};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -15,6 +16,8 @@ pub(crate) struct Ticket {
     pub point: usize,
     pub seed: u64,
     pub runs: Range<u64>,
+    /// The same runs, cut into the pieces whose sums are wanted.
+    pub pieces: Vec<Range<u64>>,
     /// The questions that were open when it was issued. Some may close before its turn.
     pub open: Arc<[bool]>,
     pub open_count: usize,
@@ -26,8 +29,9 @@ pub(crate) struct Batch {
     pub point: usize,
     pub runs: Range<u64>,
     pub open_count: usize,
-    /// All of the chunks, or those before the one with the fault.
-    pub chunks: Vec<Samples>,
+    pub chunks: u64,
+    /// All of them, or those before the one with the fault.
+    pub pieces: Vec<Piece>,
     pub fault: Option<Fault>,
 }
 
@@ -43,21 +47,19 @@ impl Ticket {
             point: self.point,
             runs: self.runs.clone(),
             open_count: self.open_count,
-            chunks: Vec::new(),
+            chunks: (self.runs.end - self.runs.start).div_ceil(chunk_runs),
+            pieces: Vec::new(),
             fault: None,
         };
-        for runs in chunks(self.runs.clone(), chunk_runs) {
-            if cancel.load(Ordering::Relaxed) {
-                return None;
-            }
-            let chunk = Chunk {
+        for runs in self.pieces.iter().cloned() {
+            let piece = Chunk {
                 seed: self.seed,
                 first_run: runs.start,
                 runs: runs.end - runs.start,
                 open: &self.open,
             };
-            match sampler.sample(&chunk, cancel) {
-                Ok(samples) => batch.chunks.push(samples),
+            match sample_by_halves(sampler, piece, chunk_runs, cancel) {
+                Ok(samples) => batch.pieces.push(Piece { runs, samples }),
                 Err(Halt::Cancelled) => return None,
                 Err(Halt::Fault(fault)) => {
                     batch.fault = Some(fault);
@@ -69,23 +71,33 @@ impl Ticket {
     }
 }
 
-/// Cuts `runs` at the multiples of `chunk_runs`.
-pub(super) fn chunks(mut runs: Range<u64>, chunk_runs: u64) -> impl Iterator<Item = Range<u64>> {
-    std::iter::from_fn(move || {
-        let start = runs.start;
-        runs.start = (start - start % chunk_runs)
-            .saturating_add(chunk_runs)
-            .min(runs.end);
-        (start < runs.start).then_some(start..runs.start)
-    })
+/// Gives the sampler no more than `chunk_runs` at a time.
+pub(super) fn sample_by_halves(
+    sampler: &mut dyn Sampler,
+    piece: Chunk<'_>,
+    chunk_runs: u64,
+    cancel: &AtomicBool,
+) -> Result<Samples, Halt> {
+    if cancel.load(Ordering::Relaxed) {
+        return Err(Halt::Cancelled);
+    }
+    if piece.runs <= chunk_runs {
+        return sampler.sample(&piece, cancel);
+    }
+    let (mut first, mut second) = (piece, piece);
+    first.runs = piece.runs.next_power_of_two() / 2;
+    second.first_run += first.runs;
+    second.runs -= first.runs;
+    let first = sample_by_halves(sampler, first, chunk_runs, cancel)?;
+    Ok(first.merged(sample_by_halves(sampler, second, chunk_runs, cancel)?))
 }
 
 impl Batch {
     /// Its memory, in tallies.
     pub fn weight(&self) -> usize {
-        self.chunks
+        self.pieces
             .iter()
-            .map(|samples| samples.tallies.len() + 2)
+            .map(|piece| piece.samples.tallies.len() + 2)
             .sum()
     }
 }
@@ -109,7 +121,7 @@ impl Pace {
     pub fn adjust(&mut self, last: &Batch, taken: Duration, target: Duration) {
         let by_time = target.as_secs_f64() / taken.as_secs_f64().max(1e-9);
         let by_memory = Self::MOST_TALLIES / last.weight().max(1) as f64;
-        let fitting = last.chunks.len() as f64 * by_time.min(by_memory);
+        let fitting = last.chunks as f64 * by_time.min(by_memory);
         self.chunks = (fitting as u64).clamp(1, self.chunks * 4);
     }
 }

@@ -1,0 +1,150 @@
+//! Groups chunks into blocks, after each of which the sums are folded and stopping is tested.
+//!
+//! One thread can fold only so many chunks a second, however many sample them. So blocks grow with
+//! the job. Their sums are added by halves, which gives the same bits whether one worker samples a
+//! whole block or several share its *pieces*. A block or piece is a power of two of chunks, and
+//! starts at a multiple of its length.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::sampling::Samples;
+
+/// A block of several chunks is at least this many times shorter than all before it.
+const BLOCKS_BEFORE: u64 = 512;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Piece {
+    pub runs: Range<u64>,
+    pub samples: Samples,
+}
+
+pub(super) struct Blocks {
+    chunk_runs: u64,
+    /// In order, the counts of runs at which a question or the job is planned to stop.
+    goals: Vec<u64>,
+    /// The start of a block, in ever shorter pieces.
+    gathered: Vec<Piece>,
+}
+
+impl Blocks {
+    pub fn new(chunk_runs: u64, goals: impl Iterator<Item = u64>) -> Self {
+        let mut goals: Vec<_> = goals.collect();
+        goals.sort_unstable();
+        Blocks {
+            chunk_runs,
+            goals,
+            gathered: Vec::new(),
+        }
+    }
+
+    /// Cuts `runs` into as few pieces as can be.
+    pub fn cut(&self, mut runs: Range<u64>) -> Vec<Range<u64>> {
+        let mut pieces = Vec::new();
+        while !runs.is_empty() {
+            let fits = |piece: &Range<u64>| piece.start == runs.start && piece.end <= runs.end;
+            let end = self.longest(runs.start, fits).end.min(runs.end);
+            pieces.push(runs.start..end);
+            runs.start = end;
+        }
+        pieces
+    }
+
+    /// Takes the pieces in the order of their runs, and gives each block once it is whole.
+    pub fn gather(&mut self, mut piece: Piece) -> Option<Piece> {
+        let length = |piece: &Piece| piece.runs.end - piece.runs.start;
+        while let Some(half) = self.gathered.pop_if(|last| length(last) == length(&piece)) {
+            piece = Piece {
+                runs: half.runs.start..piece.runs.end,
+                samples: half.samples.merged(piece.samples),
+            };
+        }
+        let block = self.longest(piece.runs.start, |_| true);
+        // The last chunk of a job may be cut short.
+        if piece.runs == block || block.end - block.start == self.chunk_runs {
+            return Some(piece);
+        }
+        self.gathered.push(piece);
+        None
+    }
+
+    /// The longest part of the block around `run` that `fits`, or else the chunk around it.
+    fn longest(&self, run: u64, fits: impl Fn(&Range<u64>) -> bool) -> Range<u64> {
+        let around = |length: u64| {
+            let start = run - run % length;
+            start..start.saturating_add(length)
+        };
+        let lengths = std::iter::successors(Some(2 * self.chunk_runs), |half| half.checked_mul(2));
+        let allowed = lengths.map(around).take_while(|runs| {
+            let next_goal = self.goals.partition_point(|&goal| goal <= runs.start);
+            runs.end - runs.start <= runs.start / BLOCKS_BEFORE
+                && self
+                    .goals
+                    .get(next_goal)
+                    .is_none_or(|&goal| goal >= runs.end)
+                && fits(runs)
+        });
+        allowed.last().unwrap_or(around(self.chunk_runs))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sampling::GroupTally;
+    use crate::tally::{Moments, Tally};
+
+    /// Sums whose last bits depend on the order in which they are added.
+    fn samples(runs: Range<u64>) -> Samples {
+        if runs.end - runs.start > 1 {
+            let middle = runs.start.midpoint(runs.end);
+            return samples(runs.start..middle).merged(samples(middle..runs.end));
+        }
+        let tally = Tally {
+            decided: Moments::repeated((runs.start as f64).sin(), 1),
+            ..Tally::default()
+        };
+        let (question, group) = (0, runs.start % 3);
+        Samples {
+            steps: 1,
+            tallies: vec![GroupTally {
+                question,
+                group,
+                tally,
+            }],
+        }
+    }
+
+    fn blocks(ticket_runs: u64) -> Vec<(Range<u64>, Samples)> {
+        let mut blocks = Blocks::new(1, [5001, 20_000].into_iter());
+        let tickets = (0..20_000).step_by(ticket_runs as usize);
+        let pieces = tickets.flat_map(|start| blocks.cut(start..(start + ticket_runs).min(20_000)));
+        let pieces: Vec<_> = pieces.collect();
+        let whole = pieces.into_iter().filter_map(|runs| {
+            let samples = samples(runs.clone());
+            blocks.gather(Piece { runs, samples })
+        });
+        whole.map(|block| (block.runs, block.samples)).collect()
+    }
+
+    #[test]
+    fn blocks_grow_slowly_and_end_at_each_goal() {
+        let blocks = blocks(1);
+        let mut next = 0;
+        for (runs, samples) in &blocks {
+            assert_eq!((runs.start, samples.steps), (next, runs.end - runs.start));
+            assert!(samples.steps <= (runs.start / 512).max(1));
+            next = runs.end;
+        }
+        assert!(blocks.iter().any(|(runs, _)| runs.end == 5001));
+        assert_eq!(blocks.last().unwrap().0, 19_968..20_000);
+    }
+
+    #[test]
+    fn the_size_of_tickets_changes_no_bit() {
+        for ticket_runs in [3, 16, 37, 1000, 20_000] {
+            assert_eq!(blocks(ticket_runs), blocks(1));
+        }
+    }
+}
