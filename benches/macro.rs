@@ -55,12 +55,13 @@ fn main() -> ExitCode {
         Ok(_) => return pflan::main::<coffee::Model>(),
         Err(_) => {}
     }
-    println!("model        engine  pflanc ns/step  macro ns/step  ratio");
+    println!("| Model | Engine | A step of `pflanc`'s | Of the macro's | Ratio |");
+    println!("| --- | --- | --- | --- | --- |");
     for case in &CASES {
         let [compiled, linked] = compare(case);
         let Case { model, engine, .. } = case;
         let ratio = linked / compiled;
-        println!("{model:<12} {engine:<7} {compiled:>14.3} {linked:>14.3} {ratio:>6.2}");
+        println!("| {model} | {engine} | {compiled:.2} ns | {linked:.2} ns | {ratio:.2} |");
     }
     ExitCode::SUCCESS
 }

@@ -299,7 +299,7 @@ fn lines(bench: &mut Bench) {
 fn threads(bench: &mut Bench, name: &str, simulator: &Path, options: &str) {
     let [one, two] = [1, 2].map(|threads| {
         let mut command = job(simulator, &format!("{options} --threads {threads}"));
-        (0..4)
+        (0..10)
             .map(|_| cost_of(&mut command).wall_seconds)
             .fold(f64::INFINITY, f64::min)
     });
