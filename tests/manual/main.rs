@@ -1,5 +1,6 @@
 //! Does what the README and the pages in `docs/` tell a reader to do.
 
+mod links;
 mod page;
 mod reader;
 #[path = "../support/mod.rs"]

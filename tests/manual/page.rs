@@ -4,6 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 pub struct Page {
+    pub path: PathBuf,
+    /// The lines outside all blocks.
+    pub prose: Vec<String>,
     pub blocks: Vec<Block>,
 }
 
@@ -31,10 +34,11 @@ pub fn all() -> Vec<Page> {
 impl Page {
     pub fn read(path: PathBuf) -> Page {
         let text = fs::read_to_string(&path).unwrap();
-        let mut blocks = Vec::new();
+        let (mut prose, mut blocks) = (Vec::new(), Vec::new());
         let mut lines = text.lines().zip(1..);
         while let Some((line, number)) = lines.next() {
             let Some(kind) = line.strip_prefix("```") else {
+                prose.push(line.to_owned());
                 continue;
             };
             let inside = lines.by_ref().take_while(|(line, _)| *line != "```");
@@ -44,6 +48,10 @@ impl Page {
                 text: inside.flat_map(|(line, _)| [line, "\n"]).collect(),
             });
         }
-        Page { blocks }
+        Page {
+            path,
+            prose,
+            blocks,
+        }
     }
 }
