@@ -37,7 +37,7 @@ pub struct Setup {
 }
 
 /// How runs are sampled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
     /// Explores the reachable states first, then walks alias tables.
