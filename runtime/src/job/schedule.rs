@@ -2,7 +2,7 @@
 //!
 //! Folding in the order of arrival would favour short runs, and would not be reproducible.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
 use super::blocks::{Blocks, Piece};
@@ -17,6 +17,9 @@ const WAITING_TALLIES: usize = 16_384;
 const WAITING_BATCHES: usize = 8;
 /// However many workers there are.
 const MOST_WAITING_TALLIES: usize = 8 << 20;
+
+/// A loan is overdue once each worker has brought this many other batches. Two are usual.
+const PATIENCE_IN_BATCHES: u64 = 8;
 
 /// Why a point of the sweep takes no more runs.
 #[derive(Clone, Debug)]
@@ -53,6 +56,9 @@ pub(crate) struct Schedule {
     waiting_tallies: usize,
     /// The tickets that other machines hold, by their first run.
     loans: BTreeMap<u64, Loan>,
+    /// For each loan in the order made: `delivered` at that time, and its first run.
+    lending_order: VecDeque<(u64, u64)>,
+    delivered: u64,
     /// The threads that take tickets, here and elsewhere.
     pub(super) workers: usize,
     pub(super) ledger: Ledger,
@@ -79,6 +85,8 @@ impl Schedule {
             waiting: BTreeMap::new(),
             waiting_tallies: 0,
             loans: BTreeMap::new(),
+            lending_order: VecDeque::new(),
+            delivered: 0,
             workers: 1,
             ledger,
             end: None,
@@ -98,7 +106,7 @@ impl Schedule {
     ///
     /// Sooner than wait for another machine, which may be slow or stopped, it does the same runs.
     pub(super) fn take(&mut self, pace: Pace) -> Option<Ticket> {
-        let runs = self.unclaimed_runs(pace);
+        let runs = self.overdue_runs().or_else(|| self.unclaimed_runs(pace));
         let runs = runs.or_else(|| self.loans.pop_first().map(|(start, loan)| start..loan.end))?;
         Some(self.ticket(runs))
     }
@@ -111,6 +119,21 @@ impl Schedule {
             runs,
             open: self.ledger.open_mask().clone(),
             open_count: self.ledger.open_count(),
+        }
+    }
+
+    /// Calls in the oldest loan if it is overdue. Whichever batch for it comes first will count.
+    fn overdue_runs(&mut self) -> Option<Range<u64>> {
+        let latest = self
+            .delivered
+            .checked_sub(PATIENCE_IN_BATCHES * self.workers as u64)?;
+        loop {
+            let (_, start) = self
+                .lending_order
+                .pop_front_if(|(made, _)| *made <= latest)?;
+            if let Some(loan) = self.loans.remove(&start) {
+                return Some(start..loan.end);
+            }
         }
     }
 
@@ -141,6 +164,7 @@ impl Schedule {
         if !self.awaits(batch.point, &batch.runs) {
             return;
         }
+        self.delivered += 1;
         self.loans.remove(&batch.runs.start);
         if batch.runs.start > self.awaited_run {
             self.waiting_tallies += batch.weight();
@@ -210,8 +234,9 @@ impl Schedule {
     /// As [`take`](Self::take), for another machine. Only one with an idle thread gets a copy.
     pub fn lend(&mut self, pace: Pace, has_idle_thread: bool) -> Option<Ticket> {
         const MOST_COPIES: u8 = 2;
-        let runs = match self.unclaimed_runs(pace) {
+        let runs = match self.overdue_runs().or_else(|| self.unclaimed_runs(pace)) {
             Some(runs) => {
+                self.lending_order.push_back((self.delivered, runs.start));
                 self.loans.insert(
                     runs.start,
                     Loan {
@@ -242,5 +267,47 @@ impl Schedule {
     pub fn progress(&self) -> f64 {
         let needed = self.ledger.runs_needed().min(self.max_runs as f64);
         (self.ledger.standings.runs as f64 / needed).min(1.0)
+    }
+}
+
+#[cfg(all(test, feature = "cli"))]
+mod tests {
+    use std::sync::atomic::AtomicBool;
+
+    use pflan_manifest::ValueRange::Unbounded;
+
+    use super::*;
+    use crate::job::made_up::{MadeUp, coin, question};
+    use crate::job::{Job, Sweep};
+    use crate::settings::Settings;
+
+    #[test]
+    fn runs_that_another_machine_never_brings_are_made_here() {
+        let study = MadeUp::new().ask(question("coin", Unbounded), coin(0.5));
+        let job = Job {
+            study: &study,
+            settings: &Settings::new(),
+            sweep: &Sweep {
+                fixed: vec![None],
+                axes: Vec::new(),
+            },
+            seed: 1,
+        };
+        let experiment = &*job.prepare(0).unwrap();
+        let ledger = job.open_ledger(experiment, None).unwrap();
+        let mut schedule = Schedule::new(0, 1, 4096, u64::MAX, ledger);
+        schedule.workers = 2;
+        assert_eq!(schedule.lend(Pace::default(), true).unwrap().runs, 0..4096);
+
+        let mut sampler = experiment.sampler();
+        for _ in 0..=2 * PATIENCE_IN_BATCHES {
+            let ticket = schedule.take(Pace::default()).unwrap();
+            schedule.deliver(
+                ticket
+                    .sample(&mut *sampler, 4096, &AtomicBool::new(false))
+                    .unwrap(),
+            );
+        }
+        assert!(schedule.standings().runs >= 16 * 4096);
     }
 }
