@@ -47,10 +47,11 @@ pub struct State<M> {
 impl<M: Simulate> State<M> {
     /// Whether `feature` is installed, like `installed(feature)` in a query.
     pub fn is_installed(&self, feature: M::Feature) -> bool {
-        self.position.is_installed(M::__number(feature))
+        self.position
+            .is_installed(program::<M>(), M::__number(feature))
     }
 
-    /// The installed features, in the order declared.
+    /// The installed features, in the order declared. A QFLan model's abstract features are left out.
     pub fn installed(&self) -> impl Iterator<Item = M::Feature> {
         let numbers = self.position.installed(program::<M>());
         numbers.map(|number| M::__tables().features[number])

@@ -56,6 +56,24 @@ fn abstract_features_count_and_can_group_answers() {
     }
 }
 
+#[test]
+fn a_predicate_adds_decimals_exactly_below_any_feature() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = folder.path().join("Shares.qflan");
+    let text = "begin model Shares
+        begin abstract features Root Group end abstract features
+        begin concrete features Other Tenth Fifth end concrete features
+        begin feature diagram Root -> { ?Other, ?Group } Group -> { ?Tenth, ?Fifth } end feature diagram
+        begin feature predicates share = { Other = 5, Tenth = 0.1, Fifth = 0.2 } end feature predicates
+        begin quantitative constraints { share(Group) <= 0.3 } end quantitative constraints
+        begin processes process P = (install(Fifth), 1).nil end processes
+        begin init installedFeatures = { Other, Tenth } initialProcess = P end init
+        end model";
+    std::fs::write(&model, text).unwrap();
+    let found = same_as_export(&model, &["-e", "E[ share(Group) at 1 ]"], 10);
+    assert_eq!(found[0]["mean"], 0.3);
+}
+
 fn example(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("examples")

@@ -111,6 +111,25 @@ fn a_fault_that_no_run_reaches_is_no_error() {
 }
 
 #[test]
+fn asking_for_deadlocks_meets_no_fault_beyond_the_last_step() {
+    let model = |steps| {
+        format!(
+            "var x = 0; var lit[2] = 0; process P = (a, 1 + lit[x], {{x = x + 1}}).P; init P;
+            queries {{ eval E[ x at {steps} ]; eval P[ F<=1 deadlock ]; }}"
+        )
+    };
+    let simulator = compile_text("ahead", &model(2));
+    for engine in ENGINES {
+        let found = results(&simulator, &format!("--engine {engine}"));
+        assert_eq!(
+            [0, 1].map(|query| found[query]["mean"].as_f64()),
+            [Some(2.0), Some(0.0)]
+        );
+    }
+    assert_fault("reached", &model(3), "the index 2 is out of range");
+}
+
+#[test]
 fn a_replay_keeps_the_params_that_led_to_the_fault() {
     let model = "param TRAP = 0; feature slot[2]; var x = 0; var y = 0; var lit[2] = 0;
 store { TRAP == 1 -> lit[x] == 0; do(b) -> lit[x] == 0; }

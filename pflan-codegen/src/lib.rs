@@ -48,6 +48,7 @@ pub struct Analysis {
     mentions: Mentions,
     name: String,
     defaults: Defaults,
+    abstract_features: Option<Vec<(String, Vec<String>)>>,
     overrides: Vec<(String, f64)>,
 }
 
@@ -95,6 +96,7 @@ pub fn analyse(
             alpha: program.defaults.alpha,
             deltas: program.defaults.deltas.clone(),
         },
+        abstract_features: program.abstract_features.clone(),
         overrides: options.overrides.clone(),
     })
 }
@@ -145,6 +147,10 @@ impl Analysis {
             name: self.name.clone(),
             identity: self.identity(sources),
             defaults: self.defaults.clone(),
+            abstract_features: self
+                .abstract_features
+                .as_ref()
+                .map(|named| manifest::numbered(&self.lowered.model, named)),
             ..manifest::describe(&mut self.lowered, &layout.observations, sources)
         };
         let module = emit::model_module(&self.lowered, &mut layout, sources);

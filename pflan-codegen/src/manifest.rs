@@ -1,5 +1,7 @@
 //! Writes down what the runtime must know about a model beside its code.
 
+use std::collections::BTreeMap;
+
 use pflan_manifest::{self as manifest, Amount, Manifest, Observation};
 use pflan_solver::Literal;
 use pflan_syntax::source::Sources;
@@ -9,7 +11,7 @@ use crate::expr::{Exprs, Op};
 use crate::ids::{ExprId, Id, VariableId};
 use crate::layout::Observations;
 use crate::lower::{Condition, Lowered, Reason, Transition};
-use crate::model::{Branch, Monitor, Operator, Query, Reading};
+use crate::model::{Branch, Model, Monitor, Operator, Query, Reading};
 use crate::monitor::{Clock, Ranges, steering_arguments};
 use crate::point_names::point_names;
 use crate::words;
@@ -267,4 +269,17 @@ impl Writer<'_> {
             },
         }
     }
+}
+
+/// Lists of features by their names, as lists by their numbers.
+pub fn numbered(model: &Model, lists: &[(String, Vec<String>)]) -> BTreeMap<usize, Vec<usize>> {
+    let names = model.features.values().map(|feature| &feature.name);
+    let numbers: BTreeMap<_, _> = names.zip(0..).collect();
+    let lists = lists.iter().map(|(name, list)| {
+        (
+            numbers[name],
+            list.iter().map(|name| numbers[name]).collect(),
+        )
+    });
+    lists.collect()
 }

@@ -4,6 +4,8 @@
 
 mod query;
 
+use std::collections::BTreeMap;
+
 use pflan_solver::{Formula, Literal};
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +26,9 @@ pub struct Manifest {
     pub parameters: Vec<Parameter>,
     pub defaults: Defaults,
     pub features: Vec<String>,
+    /// Only for a closed world, in which the product has just what is installed: each abstract
+    /// feature, with those whose installing makes it present.
+    pub abstract_features: Option<BTreeMap<usize, Vec<usize>>>,
     /// Each attribute's name, and its total over the installed features.
     pub attributes: Vec<(String, Observation)>,
     /// One entry for each element of an array.

@@ -9,6 +9,9 @@ pub struct Program {
     pub items: Vec<Item>,
     /// Options of the simulator that the model's file sets.
     pub defaults: Defaults,
+    /// Only for QFLan, whose world is closed: each abstract feature, with the concrete ones whose
+    /// installing makes it present.
+    pub abstract_features: Option<Vec<(String, Vec<String>)>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -5,7 +5,7 @@ use std::path::Path;
 use pflan::{Engine, Estimate, Interval, Settings, Simulate};
 use serde_json::{Value, json};
 
-use crate::support::{compile, compile_text, run};
+use crate::support::{Running, command, compile, compile_text, run};
 
 mod inline {
     pflan::pflan! {
@@ -102,6 +102,37 @@ fn a_file() {
     let simulator = compile("examples/plant.pflan", &[]);
     let settings = Settings::new().runs(200);
     assert_same(file::Model::default(), settings, &simulator, "--runs 200");
+}
+
+#[test]
+fn a_qflan_state_has_what_a_query_says_it_has() {
+    let queries = qflan::Feature::ALL
+        .iter()
+        .map(|feature| format!("eval E[ has({}) at 0 ];", feature.name()));
+    let mut pflanc = command(
+        env!("CARGO_BIN_EXE_pflanc").as_ref(),
+        "run examples/Kiosk.qflan --runs 1 --format json -e",
+    );
+    pflanc
+        .arg(queries.collect::<String>())
+        .env("PFLAN_CACHE", env!("CARGO_TARGET_TMPDIR"));
+    let state = qflan::Model::default().initial_state().unwrap();
+    let answers = Running::start(&mut pflanc).finish().results();
+    for (&feature, answer) in qflan::Feature::ALL.iter().zip(&answers) {
+        let is_present = answer["mean"] == 1.0;
+        assert_eq!(
+            [state.has(feature), state.is_installed(feature)],
+            [is_present; 2],
+            "{feature:?}"
+        );
+    }
+    assert!(
+        answers
+            .iter()
+            .filter(|answer| answer["mean"] == 1.0)
+            .count()
+            > state.installed().count()
+    );
 }
 
 #[test]

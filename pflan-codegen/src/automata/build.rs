@@ -27,24 +27,40 @@ pub fn build(model: &Model) -> Result<Automata, Diagnostic> {
     Builder::new(&mut derivatives, &owners, false)
         .run(init)
         .or_else(|_| Builder::new(&mut derivatives, &owners, true).run(init))
-        .map_err(|_| too_large(span))
+        .map_err(|unfit| too_large(unfit, span))
 }
 
-fn too_large(span: Option<Span>) -> Diagnostic {
-    let message = format!(
-        "the processes have more than the limit of {} moves or components",
-        limits::EDGES
-    );
-    let help = "nested `choose` and `each` multiply their sizes, and so does `||` under `+`";
+fn too_large(unfit: Unfit, span: Option<Span>) -> Diagnostic {
+    let (message, help) = match unfit {
+        Unfit::Derivation => (
+            format!(
+                "working out the moves of the processes takes more than the limit of {} pieces",
+                limits::DERIVED_PIECES
+            ),
+            "`||` under `+` costs its parts times their moves; a prefix before it avoids that",
+        ),
+        Unfit::Size | Unfit::Nesting => (
+            format!(
+                "the processes have more than the limit of {} moves or components",
+                limits::EDGES
+            ),
+            "nested `choose` and `each` multiply their sizes",
+        ),
+    };
     Diagnostic::error(span, message).help(help)
 }
 
-/// The model does not fit the form that was tried.
-struct Unfit;
+/// Why the model does not fit the form that was tried.
+enum Unfit {
+    Size,
+    Derivation,
+    /// Only the form that grows can hold it.
+    Nesting,
+}
 
 impl From<TooManyMoves> for Unfit {
     fn from(_: TooManyMoves) -> Self {
-        Unfit
+        Unfit::Derivation
     }
 }
 
@@ -158,7 +174,7 @@ impl<'a> Builder<'a> {
         self.size += pieces;
         match self.size <= limits::EDGES {
             true => Ok(()),
-            false => Err(Unfit),
+            false => Err(Unfit::Size),
         }
     }
 
@@ -185,7 +201,7 @@ impl<'a> Builder<'a> {
             return Ok(target);
         }
         if context.nesting > MOST_NESTED {
-            return Err(Unfit);
+            return Err(Unfit::Nesting);
         }
         let target = match self.derivatives.terms[term].clone() {
             Term::Nil => self.finish(context)?,
@@ -242,7 +258,7 @@ impl<'a> Builder<'a> {
         if context.continuation != Continuation::End {
             if context.thread == Thread::Counted {
                 // Each of the counted parts would need a join of its own.
-                return Err(Unfit);
+                return Err(Unfit::Nesting);
             }
             inner.continuation = Continuation::Join(fork);
             self.tasks.push(Task::AfterJoin(fork, Terms::NIL, context));

@@ -97,7 +97,9 @@ impl Builder<'_> {
             }
             tidy(&mut readers);
             let operands = model.exprs.operands(id);
-            let is_safe = !model.exprs.traits(id).may_fault;
+            // An assumption is a literal for the solver, and has no value to observe.
+            let is_safe =
+                !model.exprs.traits(id).may_fault && !matches!(model.exprs.op(id), Op::Assume(_));
             if readers.len() >= FEWEST_SIGNAL_READERS && is_safe && !operands.is_empty() {
                 let (signal, _) = self.signals.insert_full(id, readers);
                 readers = vec![(automata.slots + signal) as u32];

@@ -151,19 +151,19 @@ fn processes_and_their_moves() {
         "feature f[3000]; var i = 0; init (replace(f[i], f[i + 1]), 1).0;",
         "limit of 1000000 prefixes",
     );
-    let moves = "limit of 1000000 moves";
-    for operator in ["+", "||"] {
+    let (moves, derived) = ("limit of 1000000 moves", "limit of 4000000 pieces");
+    for (operator, limit) in [("+", derived), ("||", moves)] {
         let doubling = repeated(60, |n| {
             format!("process P{} = P{n} {operator} P{n};", n + 1)
         });
         assert_refused(
             &format!("process P0 = (go, 1).0; {doubling} init P60;"),
-            moves,
+            limit,
         );
     }
     assert_refused(
         "init (stop, 1).0 + each i in 0..5000 { (go[i], 1).0 };",
-        moves,
+        derived,
     );
 }
 

@@ -319,11 +319,15 @@ impl<'a> Parser<'a> {
             if self.eat(Kind::Semicolon) {
                 continue;
             }
+            let start = self.position;
             match entry(self) {
                 Ok(()) if is_over(self) || self.at(Kind::Semicolon) => continue,
                 Ok(()) => self.report(*self.missing_semicolon()),
                 Err(error) => self.report(*error),
             }
+            // A `;` inside the entry's own braces does not end it.
+            let ends = (start..self.position).map(|position| self.after(Bracket::Curly, position));
+            self.position = ends.fold(self.position, usize::max);
             while !is_over(self) && !self.eat(Kind::Semicolon) {
                 self.advance();
             }

@@ -269,13 +269,22 @@ impl Parser<'_> {
         (self.starts_binder(self.position + 1) && !asks_for_context).then_some(quantifier)
     }
 
+    fn quantified_body(&mut self) -> Parsed<Expr> {
+        let body = self.temporal()?;
+        if self.at(Kind::Semicolon) {
+            let help = "these braces hold one expression, with no `;`: join several with `and`";
+            return Err(self.unexpected_with("`}`", help));
+        }
+        Ok(body)
+    }
+
     /// Whatever starts with a name.
     #[inline(never)]
     fn named(&mut self) -> Parsed<ExprKind> {
         if let Some(quantifier) = self.quantifier() {
             self.advance();
             let binder = Box::new(self.binder()?);
-            let body = Box::new(self.bracketed(Bracket::Curly, Self::temporal)?);
+            let body = Box::new(self.bracketed(Bracket::Curly, Self::quantified_body)?);
             return Ok(ExprKind::Quantified {
                 quantifier,
                 binder,

@@ -8,6 +8,17 @@ use pflan_syntax::source::{Sources, Span};
 use crate::{model, queries};
 
 #[test]
+fn semicolons_inside_a_quantifier() {
+    assert_snapshot!(
+        model(
+            "store { all f in features { has(f) -> in(E); }; has(a) }
+store { any f in features { has(f); in(E) } }"
+        )
+        .1
+    );
+}
+
+#[test]
 fn numbers() {
     assert_snapshot!(
         model(

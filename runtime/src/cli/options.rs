@@ -181,7 +181,7 @@ fn unknown_parameter(name: &str, parameters: &[Parameter]) -> Error {
     let nearest = names.iter().min_by_key(|other| distance(other));
     let hint = match nearest {
         Some(nearest) if distance(nearest) <= name.chars().count().div_ceil(3) => {
-            format!("did you mean `{nearest}`?")
+            format!("did you mean `{nearest}`? A const is set when compiling")
         }
         Some(_) => format!(
             "its params are {}; a const is set when compiling",

@@ -29,7 +29,11 @@ impl Problem {
     /// Adds the point of the sweep, and for a fault the options that replay it.
     pub fn in_job(failure: Failure, job: &Job, seed: i128) -> Self {
         let setting = |(parameter, value): (usize, f64)| {
-            format!("{}={value}", job.study.parameters()[parameter].name)
+            format!(
+                "{}={}",
+                job.study.parameters()[parameter].name,
+                brief(value)
+            )
         };
         let Error::Fault {
             message, run, step, ..
@@ -103,6 +107,11 @@ impl From<CheckpointError> for Problem {
     }
 }
 
+/// Every digit of the number, with an exponent where it is very large or small.
+fn brief(value: f64) -> String {
+    format!("{value:?}").trim_end_matches(".0").to_owned()
+}
+
 /// The options that change what a run does.
 fn sampling_options(settings: &Settings) -> String {
     let mut options = String::new();
@@ -113,7 +122,7 @@ fn sampling_options(settings: &Settings) -> String {
         options += &format!(" --max-steps {}", settings.max_steps);
     }
     if let Some((low, high)) = settings.bounds {
-        options += &format!(" --bounds {low}:{high}");
+        options += &format!(" --bounds {}:{}", brief(low), brief(high));
     }
     options
 }

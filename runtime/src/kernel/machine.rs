@@ -1,6 +1,6 @@
 //! One run of a model at a time.
 
-use super::abi::{Errand, FaultKind, Host, Move, Pause, Status};
+use super::abi::{Errand, Fault, FaultKind, Host, Move, Pause, Status};
 use super::crowd::News;
 use super::data::Array;
 use super::environment::Environment;
@@ -39,6 +39,8 @@ pub(super) struct Machine<M: Model> {
     random: Stream,
     env: Environment,
     next: Next,
+    /// Met while looking ahead for a deadlock. It counts only if the run tries to go on.
+    fault_ahead: Fault,
     last_edge: u32,
     pub moves: Vec<Move>,
     pub words: Vec<u64>,
@@ -53,6 +55,7 @@ impl<M: Model> Machine<M> {
             random: Stream::new(0, 0),
             env: Environment::new(host),
             next: Next::Unknown,
+            fault_ahead: Fault::NONE,
             last_edge: 0,
             moves: Vec::new(),
             words: Vec::new(),
@@ -89,6 +92,8 @@ impl<M: Model> Machine<M> {
                 return Some(Pause::Reached);
             }
         } else if let Next::Nothing = self.next {
+            let Fault { kind, site, value } = self.fault_ahead;
+            self.env.fail(kind, site as usize, value);
             return Some(Pause::Deadlock);
         }
         if self.jumps_to_weigh() {
@@ -220,12 +225,16 @@ impl<M: Model> Machine<M> {
     /// Only a choice tells whether the edges in the urns are all refused.
     #[inline(never)]
     fn find_deadlock(&mut self) {
+        let had_failed = self.env.has_failed();
         while let Next::Unknown = self.next {
             let (threads, s, env) = (&mut self.threads, &self.state, &self.env);
             self.next = Next::after_weighing(self.selector.refresh(threads, s, env));
             self.pick();
         }
-        self.state.deadlocked = matches!(self.next, Next::Nothing);
+        self.state.deadlocked = matches!(self.next, Next::Nothing) && !self.env.has_failed();
+        if !had_failed {
+            self.fault_ahead = self.env.take_fault();
+        }
     }
 
     #[inline(always)]

@@ -71,11 +71,16 @@ pub(crate) fn read(
         Some(deltas) if deltas.widths.len() == 1 => deltas.widths,
         _ => Vec::new(),
     };
+    let abstract_features = Some(scope.abstract_features());
     let mut items = scope.into_items();
     items.extend(behaviour);
     items.extend(queries.into_iter().map(Item::Queries));
     let defaults = Defaults { alpha, deltas };
-    Program { items, defaults }
+    Program {
+        items,
+        defaults,
+        abstract_features,
+    }
 }
 
 /// `None` after errors.

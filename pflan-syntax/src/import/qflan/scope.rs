@@ -50,7 +50,7 @@ pub struct Scope {
     renamed: FxHashMap<String, String>,
     /// Every word of the file, and every name made up since.
     taken: FxHashSet<String>,
-    /// The `let` for the presence of an abstract feature, or for a predicate's sum below it.
+    /// The name for the presence of an abstract feature, or for a predicate's sum below it.
     abbreviations: FxHashMap<(Option<String>, String), String>,
     lets: Vec<Item>,
 }
@@ -107,6 +107,13 @@ impl Scope {
     pub fn features(&self, sort: Sort) -> impl Iterator<Item = &Name> {
         let features = self.features.iter();
         features.filter(move |feature| self.sort(&feature.text) == Some(sort))
+    }
+
+    /// Each with the concrete features below it.
+    pub fn abstract_features(&self) -> Vec<(String, Vec<String>)> {
+        let names = self.features(Sort::Abstract).map(|name| &name.text);
+        let below = |name| self.descendants.get(name).cloned().unwrap_or_default();
+        names.map(|name| (name.clone(), below(name))).collect()
     }
 
     /// The sort of `name`, which must be one of `wanted`.
@@ -193,10 +200,33 @@ impl Scope {
             Ok(build::named(&attribute, span))
         } else if sort == Sort::Concrete {
             Ok(sum(self, span))
+        } else if let Some(part) = self.exact_part(predicate, feature) {
+            Ok(build::named(&part, span))
         } else {
             let sum = self.abbreviate(Some(predicate), feature, sum);
             Ok(Expr { span, ..sum })
         }
+    }
+
+    /// If the values below `feature` have fractions, which floats would round: the name of an
+    /// attribute that has just those values.
+    fn exact_part(&mut self, predicate: &Name, feature: &Name) -> Option<String> {
+        let values = self.values(predicate)?;
+        let part: FxHashMap<_, _> = self
+            .contributors(predicate, feature)
+            .map(|leaf| (leaf.to_owned(), values[leaf]))
+            .collect();
+        if part.values().all(|value| value.fract() == 0.0) {
+            return None;
+        }
+        let key = (Some(predicate.text.clone()), feature.text.clone());
+        if !self.abbreviations.contains_key(&key) {
+            let name = self.fresh(&format!("{}_{}", predicate.text, feature.text));
+            let (_, declared) = self.symbols[&predicate.text];
+            self.define_predicate(build::name(&name, declared), part);
+            self.abbreviations.insert(key.clone(), name);
+        }
+        Some(self.abbreviations[&key].clone())
     }
 
     /// The concrete features on which `predicate(feature)` depends.

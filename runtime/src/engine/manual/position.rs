@@ -63,8 +63,13 @@ impl Position {
     }
 
     #[inline]
-    pub fn is_installed(&self, feature: usize) -> bool {
-        self.words[feature / 64] >> (feature % 64) & 1 == 1
+    pub fn is_installed(&self, program: &Program, feature: usize) -> bool {
+        let is_set = |&feature: &usize| self.words[feature / 64] >> (feature % 64) & 1 == 1;
+        let abstract_features = program.manifest.abstract_features.as_ref();
+        match abstract_features.and_then(|all| all.get(&feature)) {
+            Some(concrete) => concrete.iter().any(is_set),
+            None => is_set(&feature),
+        }
     }
 
     pub fn installed(&self, program: &Program) -> impl Iterator<Item = usize> + use<'_> {
@@ -85,8 +90,9 @@ impl Position {
 
     /// Whether the store entails `has(feature)`.
     pub fn has(&self, program: &'static Program, feature: usize) -> bool {
-        if self.is_installed(feature) {
-            return true;
+        let is_installed = self.is_installed(program, feature);
+        if is_installed || program.manifest.abstract_features.is_some() {
+            return is_installed;
         }
         self.visit(
             program,
