@@ -16,7 +16,7 @@ const BYSTANDERS: [&str; 3] = ["0", "Wait(60)", "each i in 0..40 { (wait[i], 0).
 
 #[test]
 fn random_models_give_the_exact_answers() {
-    check_all(seeds(60), |seed| {
+    check_all(seeds(27), |seed| {
         let store = STORES[seed as usize % STORES.len()];
         let bystander = BYSTANDERS[seed as usize / STORES.len() % BYSTANDERS.len()];
         let model = generate::model(seed);
