@@ -1,4 +1,4 @@
-//! The speed of compiled simulators, as ratios to hand-written programs in the same run.
+//! The speed of compiled simulators, as ratios to the yardsticks in the same run.
 //!
 //! `cargo bench --bench speed` runs each job as a process, gives Criterion its CPU time, and prints
 //! a table of the best time of each. Start-up counts: loading, and building a table or a solver.

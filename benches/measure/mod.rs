@@ -87,7 +87,7 @@ pub fn job(simulator: &Path, options: &str) -> Command {
     command
 }
 
-/// One of the hand-written programs in `benches/yardstick`, built for this very processor.
+/// One of the programs in `benches/yardstick`, built for this very processor.
 pub fn yardstick(name: &str) -> PathBuf {
     let program = scratch(&format!("yardstick-{name}"));
     let mut rustc = Command::new("rustc");
