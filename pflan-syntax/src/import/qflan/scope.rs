@@ -219,14 +219,10 @@ impl Scope {
         if part.values().all(|value| value.fract() == 0.0) {
             return None;
         }
-        let key = (Some(predicate.text.clone()), feature.text.clone());
-        if !self.abbreviations.contains_key(&key) {
-            let name = self.fresh(&format!("{}_{}", predicate.text, feature.text));
-            let (_, declared) = self.symbols[&predicate.text];
-            self.define_predicate(build::name(&name, declared), part);
-            self.abbreviations.insert(key.clone(), name);
-        }
-        Some(self.abbreviations[&key].clone())
+        Some(self.abbreviation(Some(predicate), feature, |scope, name| {
+            let (_, declared) = scope.symbols[&predicate.text];
+            scope.define_predicate(build::name(name, declared), part);
+        }))
     }
 
     /// The concrete features on which `predicate(feature)` depends.
@@ -315,21 +311,34 @@ impl Scope {
         feature: &Name,
         body: impl FnOnce(&Scope, Span) -> Expr,
     ) -> Expr {
+        let name = self.abbreviation(predicate, feature, |scope, name| {
+            let (_, declared) = scope.symbols[&feature.text];
+            scope.lets.push(Item::Let {
+                name: build::name(name, declared),
+                parameters: Vec::new(),
+                body: body(scope, declared),
+            });
+        });
+        build::named(&name, feature.span)
+    }
+
+    /// Makes the name up, and calls `define` with it, only when it is first asked for.
+    fn abbreviation(
+        &mut self,
+        predicate: Option<&Name>,
+        feature: &Name,
+        define: impl FnOnce(&mut Scope, &str),
+    ) -> String {
         let key = (
             predicate.map(|name| name.text.clone()),
             feature.text.clone(),
         );
         if !self.abbreviations.contains_key(&key) {
-            let (_, declared) = self.symbols[&feature.text];
             let name = self.fresh(&format!("{}_{}", key.0.as_deref().unwrap_or("has"), key.1));
-            self.lets.push(Item::Let {
-                name: build::name(&name, declared),
-                parameters: Vec::new(),
-                body: body(self, declared),
-            });
+            define(self, &name);
             self.abbreviations.insert(key.clone(), name);
         }
-        build::named(&self.abbreviations[&key], feature.span)
+        self.abbreviations[&key].clone()
     }
 }
 
