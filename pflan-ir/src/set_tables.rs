@@ -26,6 +26,8 @@ impl SetTables {
         scalars.graph.first_variable = graph.signals.len() + ir.features.len();
         scalars.graph.first_location = graph.first_location;
         scalars.graph.first_transition = graph.first_location + locations.len();
+        let mut inputs = graph.readers.iter().take(graph.first_location);
+        scalars.graph.follows_writes = inputs.any(|readers| !readers.is_empty());
         let ends = graph.readers.iter().scan(0, |end, list| {
             *end += list.len() as u32;
             Some(*end)

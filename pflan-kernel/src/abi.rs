@@ -5,7 +5,7 @@
 use std::ffi::c_void;
 use std::marker::PhantomData;
 
-use super::lanes::StepFunction;
+use super::lanes::LaneCode;
 
 /// The most parts at one location, and the most pending joins, that a run may have.
 pub const MOST_PARTS: usize = 1 << 22;
@@ -62,12 +62,47 @@ impl<'a, T> SliceMut<'a, T> {
     }
 }
 
+/// The features that were installed last. With them, the solver need not go through all the others
+/// at each question.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct InstallLog {
+    pub count: u64,
+    latest: [u32; InstallLog::KEPT as usize],
+}
+
+impl InstallLog {
+    const KEPT: u64 = 4;
+
+    #[inline(always)]
+    pub fn add(&mut self, feature: u32) {
+        self.latest[(self.count % Self::KEPT) as usize] = feature;
+        self.count += 1;
+    }
+
+    #[inline(always)]
+    pub fn add_many(&mut self) {
+        self.count += Self::KEPT + 1;
+    }
+
+    /// Those that were installed since the log had this count, unless they are too many.
+    #[inline]
+    pub fn since(&self, count: u64) -> Option<impl Iterator<Item = u32>> {
+        let features = (count..self.count).map(|one| self.latest[(one % Self::KEPT) as usize]);
+        (self.count - count <= Self::KEPT).then_some(features)
+    }
+}
+
+/// Takes the solver, the installed features and their log, a dropped feature, and literals.
+pub type Satisfiable =
+    unsafe extern "C" fn(*mut c_void, Slice<u64>, &InstallLog, u32, Slice<u32>) -> bool;
+
 /// What a run asks of the host.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Host {
     pub solver: *mut c_void,
-    pub satisfiable: unsafe extern "C" fn(*mut c_void, Slice<u64>, u32, Slice<u32>) -> bool,
+    pub satisfiable: Satisfiable,
     /// Applies the function with this number to one operand or two.
     pub function: extern "C" fn(u32, f64, f64) -> f64,
     pub products: ProductHost,
@@ -252,6 +287,16 @@ pub struct Move {
     pub outcome: u32,
 }
 
+/// What the host knows of a model whose states it searches.
+#[repr(C)]
+pub struct SearchRequest<'a> {
+    /// For each transition, bit `v % 64` if a step may change variable `v`. All bits are set if it
+    /// may change features.
+    pub writes: Slice<'a, u64>,
+    /// Whether the model has `since` formulas.
+    pub has_history: bool,
+}
+
 /// Where an enabled move leads, as the saved words that it changes.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
@@ -291,8 +336,7 @@ pub type Handle = *mut c_void;
 pub struct Interface {
     /// Takes a pointer to a value of the model's type, and the parameters.
     pub create: unsafe extern "C" fn(*const c_void, Host, Slice<f64>) -> Handle,
-    /// Absent unless generated code can step many runs in lanes.
-    pub step_lanes: Option<StepFunction>,
+    pub lanes: LaneCode,
     pub destroy: unsafe extern "C" fn(Handle),
     pub start: unsafe extern "C" fn(Handle, u64, u64) -> Status,
     /// Steps several machines in turns, until at least one pauses.
@@ -304,8 +348,7 @@ pub struct Interface {
     /// Takes a joint move that is given as each side's edge.
     pub take_sides: unsafe extern "C" fn(Handle, Slice<Move>) -> Status,
     /// Takes each enabled move from the current state, and leaves the machine to be loaded again.
-    /// The flag says whether the model has `since` formulas.
-    pub successors: unsafe extern "C" fn(Handle, bool) -> Successors<'static>,
+    pub successors: unsafe extern "C" fn(Handle, &SearchRequest) -> Successors<'static>,
     pub save: unsafe extern "C" fn(Handle) -> Slice<'static, u64>,
     pub load: unsafe extern "C" fn(Handle, Slice<u64>, u64) -> Status,
     /// Whether the runs that start from now on draw their times.

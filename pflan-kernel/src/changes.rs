@@ -2,41 +2,20 @@
 
 use super::abi::WordChange;
 
-/// Goes through the words in the order in which they were saved.
 pub(super) struct Changes<'a> {
-    saved: &'a [u64],
-    next: usize,
-    list: &'a mut Vec<WordChange>,
+    pub saved: &'a [u64],
+    pub list: &'a mut Vec<WordChange>,
 }
 
-impl<'a> Changes<'a> {
+impl Changes<'_> {
+    /// Lists the word unless it is still the saved one, and gives the saved one.
     #[inline(always)]
-    pub fn new(saved: &'a [u64], list: &'a mut Vec<WordChange>) -> Self {
-        Changes {
-            saved,
-            next: 0,
-            list,
+    pub fn undo(&mut self, index: usize, word: u64) -> u64 {
+        let old = self.saved[index];
+        if word != old {
+            self.list.push(WordChange { index, word });
         }
-    }
-
-    /// Lists each item whose word is no longer the saved one, and gives it its old value back.
-    #[inline(always)]
-    pub fn undo<T>(
-        &mut self,
-        items: &mut [T],
-        to_word: impl Fn(&T) -> u64,
-        restore: impl Fn(&mut T, u64),
-    ) {
-        let saved = &self.saved[self.next..][..items.len()];
-        for (offset, (item, &old)) in items.iter_mut().zip(saved).enumerate() {
-            let word = to_word(item);
-            if word != old {
-                let index = self.next + offset;
-                self.list.push(WordChange { index, word });
-                restore(item, old);
-            }
-        }
-        self.next += items.len();
+        old
     }
 
     /// Lists the differences from all the words of another state.

@@ -219,16 +219,19 @@ impl<'a> Joint<'a> {
     };
 
     #[inline(always)]
-    pub(super) fn is_used(&self) -> bool {
-        !self.channels.is_empty()
-    }
-
-    #[inline(always)]
     pub(super) fn edges_at(&self, location: u32) -> &'a [JointEdge] {
         match self.starts.get(location as usize..location as usize + 2) {
             Some(&[start, end]) => &self.edges[start as usize..end as usize],
             _ => &[],
         }
+    }
+
+    /// Gives nothing unless this edge of the location is joint. Joint edges are consecutive.
+    #[inline(always)]
+    pub(super) fn edge(&self, location: u32, edge: u32) -> Option<JointEdge> {
+        let edges = self.edges_at(location);
+        let place = edge.checked_sub(edges.first()?.edge)?;
+        edges.get(place as usize).copied()
     }
 
     #[inline(always)]

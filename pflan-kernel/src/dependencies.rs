@@ -37,6 +37,11 @@ impl<M: Model> Dependencies<M> {
         }
     }
 
+    #[inline(always)]
+    pub fn has_stale(&self) -> bool {
+        !(self.stale_members.is_empty() && self.stale_sets.is_empty())
+    }
+
     pub fn invalidate_all(&mut self, s: &State<M>, env: &Environment) {
         let model = self.model;
         let tables = model.control().sets;
@@ -69,7 +74,7 @@ impl<M: Model> Dependencies<M> {
             let variable = write.variable as usize + index.unwrap_or(0.0) as usize;
             self.written.push(graph.first_variable + variable);
         }
-        if control.configures(transition) {
+        if M::MAY_CONFIGURE && control.configures(transition) {
             self.old_features.extend_from_slice(s.features.items());
         }
         self.written
@@ -79,6 +84,17 @@ impl<M: Model> Dependencies<M> {
     /// Follows the writes of the prepared transitions, unless they have changed nothing.
     #[inline(always)]
     pub fn follow_writes(&mut self, has_changed: bool, s: &State<M>, env: &Environment) {
+        if M::MAY_CONFIGURE && !self.old_features.is_empty() {
+            self.note_flipped_features(s);
+        }
+        while let Some(node) = self.written.pop() {
+            if has_changed {
+                self.invalidate_readers(node, s, env);
+            }
+        }
+    }
+
+    fn note_flipped_features(&mut self, s: &State<M>) {
         let words = self.old_features.drain(..).zip(s.features.items());
         for (word, (old, new)) in words.enumerate() {
             let mut flipped = old ^ new;
@@ -86,11 +102,6 @@ impl<M: Model> Dependencies<M> {
                 let feature = 64 * word + flipped.trailing_zeros() as usize;
                 self.written.push(self.signals.len() + feature);
                 flipped &= flipped - 1;
-            }
-        }
-        while let Some(node) = self.written.pop() {
-            if has_changed {
-                self.invalidate_readers(node, s, env);
             }
         }
     }
@@ -102,6 +113,7 @@ impl<M: Model> Dependencies<M> {
         self.invalidate_readers(first + location as usize, s, env);
     }
 
+    #[inline(always)]
     fn invalidate_readers(&mut self, node: usize, s: &State<M>, env: &Environment) {
         let model = self.model;
         let tables = model.control().sets;
@@ -113,11 +125,15 @@ impl<M: Model> Dependencies<M> {
             } else if reader < tables.leaves() {
                 self.stale_sets.insert(reader - tables.members.len());
             } else {
-                let next = reader - tables.leaves();
-                if next >= self.signals.len() || self.update_signal(next, s, env) {
-                    self.invalidate_readers(next, s, env);
-                }
+                self.pass_through(reader - tables.leaves(), s, env);
             }
+        }
+    }
+
+    #[inline(never)]
+    fn pass_through(&mut self, node: usize, s: &State<M>, env: &Environment) {
+        if node >= self.signals.len() || self.update_signal(node, s, env) {
+            self.invalidate_readers(node, s, env);
         }
     }
 

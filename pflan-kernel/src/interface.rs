@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 
 use super::abi::{
-    Handle, Host, Interface, Move, MoveList, RunRequest, Slice, SliceMut, Status, Successors,
+    Handle, Host, Interface, Move, MoveList, RunRequest, SearchRequest, Slice, SliceMut, Status, Successors,
 };
 use super::rate_cache::UpdateRates;
 use super::run::Run;
@@ -12,7 +12,7 @@ impl Interface {
     pub const fn of<M: UpdateRates>() -> Self {
         Interface {
             create: create::<M>,
-            step_lanes: M::STEP_LANES,
+            lanes: M::LANES,
             destroy: destroy::<M>,
             start: start::<M>,
             advance: advance::<M>,
@@ -117,11 +117,11 @@ unsafe extern "C" fn take_sides<M: UpdateRates>(handle: Handle, sides: Slice<Mov
 
 unsafe extern "C" fn successors<M: UpdateRates>(
     handle: Handle,
-    has_history: bool,
+    request: &SearchRequest,
 ) -> Successors<'static> {
     let machine = machine!(handle);
     Successors {
-        fault: machine.list_successors(has_history),
+        fault: machine.list_successors(request),
         moves: Slice::new(&machine.successors),
         changes: Slice::new(&machine.changes),
     }

@@ -90,6 +90,9 @@ pub(super) struct JointMoves<M> {
     offers: Vec<Offer>,
     candidates: Vec<Candidate>,
     assignments: Vec<Assignment>,
+    /// Buffers that listing the moves needs.
+    unlisted: Vec<Candidate>,
+    sides: Vec<Participant>,
     /// In the current state.
     pub refusals: u32,
 }
@@ -102,6 +105,8 @@ impl<M: Model> JointMoves<M> {
             offers: Vec::new(),
             candidates: Vec::new(),
             assignments: Vec::new(),
+            unlisted: Vec::new(),
+            sides: Vec::new(),
             refusals: 0,
         }
     }
@@ -187,7 +192,10 @@ impl<M: Model> JointMoves<M> {
         s: &mut State<M>,
         env: &Environment,
     ) {
-        for candidate in std::mem::take(&mut self.candidates) {
+        std::mem::swap(&mut self.candidates, &mut self.unlisted);
+        self.candidates.clear();
+        for index in 0..self.unlisted.len() {
+            let candidate = self.unlisted[index];
             if candidate.combination.is_some() {
                 self.candidates.push(candidate);
                 continue;
@@ -203,7 +211,7 @@ impl<M: Model> JointMoves<M> {
                 self.fail_too_many(candidate.channel, env);
             }
         }
-        let mut participants = Vec::new();
+        let mut participants = std::mem::take(&mut self.sides);
         for candidate in &self.candidates {
             let combination = candidate.combination.unwrap_or(0);
             participants.clear();
@@ -214,6 +222,7 @@ impl<M: Model> JointMoves<M> {
                 ..participants[0].to_move(self.model)
             });
         }
+        self.sides = participants;
     }
 
     /// Appends the participants of a combination, whose number has a digit for each port.
@@ -221,8 +230,11 @@ impl<M: Model> JointMoves<M> {
         let channel = &self.model.control().joint.channels[channel as usize];
         for port in &self.ports[channel.port_numbers()] {
             let base = port.weight.combinations as u32;
-            let mut digit = combination % base;
-            combination /= base;
+            let mut digit = 0;
+            // Most ports have one offer, and a division is slow.
+            if base > 1 {
+                (digit, combination) = (combination % base, combination / base);
+            }
             let mut offer = &self.offers[port.last_offer as usize];
             while digit >= offer.weight.combinations as u32 {
                 digit -= offer.weight.combinations as u32;
@@ -304,7 +316,7 @@ impl<M: Model> JointMoves<M> {
     }
 
     fn add_combinations(&mut self, channel: u32, all: Weight, s: &mut State<M>, env: &Environment) {
-        let mut participants = Vec::new();
+        let mut participants = std::mem::take(&mut self.sides);
         for combination in 0..all.combinations as u32 {
             participants.clear();
             self.decode(channel, combination, &mut participants);
@@ -320,6 +332,7 @@ impl<M: Model> JointMoves<M> {
                 });
             }
         }
+        self.sides = participants;
     }
 
     fn draw(&self, channel: u32, participants: &mut Vec<Participant>, random: &mut Stream) {

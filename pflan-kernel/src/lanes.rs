@@ -44,14 +44,6 @@ macro_rules! operations {
                     $(Operation::$variant => $name(left, right),)*
                 }
             }
-
-            /// Applies it to each lane of three of `columns`, which need not differ.
-            #[inline(always)]
-            pub fn apply_to_columns(self, columns: &mut [Column], to: usize, from: [usize; 2]) {
-                match self {
-                    $(Operation::$variant => map_columns(columns, to, from, |[left, right]| $name(left, right)),)*
-                }
-            }
         }
     };
 }
@@ -91,62 +83,67 @@ fn floor_of_quotient(dividend: i16, divisor: i16) -> i16 {
     (truncated - i32::from(quotient < truncated as f32)) as i16
 }
 
-/// Reads a few vectors of each operand before it writes any, so that the compiler need not prove
-/// that the columns differ.
-#[inline(always)]
-pub fn map_columns<const N: usize>(
-    columns: &mut [Column],
-    to: usize,
-    from: [usize; N],
-    function: impl Fn([i16; N]) -> i16,
-) {
-    const STRETCH: usize = 32;
-    for first in (0..LANES).step_by(STRETCH) {
-        let mut operands = [[0; STRETCH]; N];
-        for position in 0..N {
-            operands[position].copy_from_slice(&columns[from[position]].0[first..first + STRETCH]);
-        }
-        let results = &mut columns[to].0[first..first + STRETCH];
-        for lane in 0..STRETCH {
-            results[lane] = function(std::array::from_fn(|position| operands[position][lane]));
+/// Generated code for one step, on a model's columns and on further ones that it needs for itself.
+///
+/// LLVM stops vectorising a loop beyond some length, so a long step is cut into *stages*.
+pub trait Step<const COLUMNS: usize> {
+    /// Calls [`run_stage`] for each stage.
+    fn step(instructions: Instructions, columns: &mut [Column; COLUMNS]);
+}
+
+pub trait Stage<const COLUMNS: usize> {
+    fn run(columns: &mut [Column; COLUMNS]);
+}
+
+/// A [`Step`] as the host gets it.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct LaneCode {
+    /// The pointer must lead to so many `columns` that nothing else is using.
+    pub step: Option<unsafe extern "C" fn(Instructions, *mut Column)>,
+    pub columns: usize,
+}
+
+impl LaneCode {
+    pub const NONE: LaneCode = LaneCode {
+        step: None,
+        columns: 0,
+    };
+
+    pub const fn of<S: Step<COLUMNS>, const COLUMNS: usize>() -> Self {
+        LaneCode {
+            step: Some(step::<S, COLUMNS>),
+            columns: COLUMNS,
         }
     }
 }
 
-/// Generated code for one step of a model's `COLUMNS` columns.
-pub trait Step<const COLUMNS: usize> {
-    fn step(columns: &mut [Column; COLUMNS]);
-}
-
-/// Steps the columns that begin at the pointer. There must be as many as the model has.
-pub type StepFunction = unsafe extern "C" fn(Instructions, *mut Column);
-
-/// A [`StepFunction`].
-///
-/// # Safety
-///
-/// `columns` must lead to `COLUMNS` columns that nothing else is using.
-pub unsafe extern "C" fn step<S: Step<COLUMNS>, const COLUMNS: usize>(
+unsafe extern "C" fn step<S: Step<COLUMNS>, const COLUMNS: usize>(
     instructions: Instructions,
     columns: *mut Column,
 ) {
-    struct Work<'a, S, const COLUMNS: usize>(
-        &'a mut [Column; COLUMNS],
-        std::marker::PhantomData<S>,
-    );
+    // SAFETY: `LaneCode` demands it of the caller.
+    S::step(instructions, unsafe { &mut *columns.cast() });
+}
 
-    impl<S: Step<COLUMNS>, const COLUMNS: usize> Vectorised for Work<'_, S, COLUMNS> {
+#[inline(never)]
+pub fn run_stage<S: Stage<COLUMNS>, const COLUMNS: usize>(
+    stage: S,
+    instructions: Instructions,
+    columns: &mut [Column; COLUMNS],
+) {
+    struct Work<'a, S, const COLUMNS: usize>(S, &'a mut [Column; COLUMNS]);
+
+    impl<S: Stage<COLUMNS>, const COLUMNS: usize> Vectorised for Work<'_, S, COLUMNS> {
         type Output = ();
 
         #[inline(always)]
         fn run(self) {
-            S::step(self.0);
+            S::run(self.1);
         }
     }
 
-    // SAFETY: the caller promises it.
-    let columns = unsafe { &mut *columns.cast::<[Column; COLUMNS]>() };
-    instructions.run(Work::<S, COLUMNS>(columns, std::marker::PhantomData));
+    instructions.run(Work(stage, columns));
 }
 
 #[cfg(test)]
@@ -160,15 +157,5 @@ mod tests {
                 assert_eq!(divide(dividend, divisor), dividend.div_euclid(divisor));
             }
         }
-    }
-
-    #[test]
-    fn a_column_may_be_its_own_operand() {
-        let mut columns = [
-            Column(std::array::from_fn(|lane| lane as i16)),
-            Column([3; LANES]),
-        ];
-        Operation::Subtract.apply_to_columns(&mut columns, 0, [1, 0]);
-        assert_eq!(columns[0].0, std::array::from_fn(|lane| 3 - lane as i16));
     }
 }

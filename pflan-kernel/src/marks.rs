@@ -27,6 +27,11 @@ impl Marks {
         Some(number)
     }
 
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.list.is_empty()
+    }
+
     pub fn clear(&mut self) {
         while self.pop().is_some() {}
     }

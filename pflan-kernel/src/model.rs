@@ -1,10 +1,28 @@
 //! What generated code and the interpreter implement, and the state that they work on.
 
+use super::abi::InstallLog;
 use super::changes::Changes;
 use super::control::{Control, Edge};
 use super::data::{Array, Mask};
 use super::environment::Environment;
-use super::lanes::StepFunction;
+use super::lanes::LaneCode;
+
+/// Whether a model of the type `M` needs a part of the kernel.
+///
+/// `rustc` does not even translate what an `if` on a false constant guards, which halves its time.
+/// A function would hide the constant from it.
+macro_rules! needs {
+    ($model:expr, sets) => {
+        M::MAY_HAVE_SETS && !$model.control().sets.sets.is_empty()
+    };
+    ($model:expr, joint_moves) => {
+        M::MAY_SYNCHRONISE && !$model.control().joint.channels.is_empty()
+    };
+    ($model:expr, join_scopes) => {
+        M::MAY_GROW && $model.control().grows
+    };
+}
+pub(super) use needs;
 
 /// Generated code is a type of no size whose tables are constants, so the optimiser folds them
 /// into the kernel. The interpreter is a reference to tables that are built at run time.
@@ -18,7 +36,13 @@ pub trait Model: Copy {
     /// Memory that the model's own functions use in one run.
     type Scratch: Default;
 
-    const STEP_LANES: Option<StepFunction> = None;
+    const LANES: LaneCode = LaneCode::NONE;
+
+    /// Generated code sets these to false where [`Self::control`] would say no. See [`needs`].
+    const MAY_HAVE_SETS: bool = true;
+    const MAY_SYNCHRONISE: bool = true;
+    const MAY_GROW: bool = true;
+    const MAY_CONFIGURE: bool = true;
 
     fn control(&self) -> Control<'_>;
 
@@ -54,6 +78,7 @@ pub struct Initial<'a> {
 /// All of a run's state but its control.
 pub struct State<M: Model> {
     pub features: M::Features,
+    pub(super) installs: InstallLog,
     /// Attribute totals, in units of their last decimal place.
     pub totals: M::Totals,
     pub variables: M::Variables,
@@ -73,6 +98,7 @@ impl<M: Model> State<M> {
         let initial = model.initial();
         let mut state = State::<M> {
             features: Array::filled(0, initial.features.len()),
+            installs: InstallLog::default(),
             totals: Array::filled(0, initial.totals.len()),
             variables: Array::filled(0.0, initial.variables.len()),
             parameters: Array::filled(0.0, parameters.len()),
@@ -89,6 +115,7 @@ impl<M: Model> State<M> {
     #[inline(always)]
     pub(super) fn reset(&mut self, initial: Initial<'_>) {
         self.features.items_mut().copy_from_slice(initial.features);
+        self.installs.add_many();
         self.totals.items_mut().copy_from_slice(initial.totals);
         self.variables
             .items_mut()
@@ -108,11 +135,18 @@ impl<M: Model> State<M> {
         self.features.items()[mask.word] & mask.tested == mask.wanted
     }
 
+    /// Whether the store's rules can hold with the installed features and all of `literals`.
+    #[inline(always)]
+    pub fn satisfiable(&self, env: &Environment, dropped: Option<usize>, literals: &[u32]) -> bool {
+        env.satisfiable(self.features.items(), &self.installs, dropped, literals)
+    }
+
     /// Tells whether that is a change.
     #[inline(always)]
     pub fn install(&mut self, feature: usize) -> bool {
         let is_new = !self.installed(feature);
         self.features.items_mut()[feature / 64] |= 1 << (feature % 64);
+        self.installs.add(feature as u32);
         is_new
     }
 
@@ -138,32 +172,73 @@ impl<M: Model> State<M> {
         words.push(self.last_action as u64);
     }
 
-    /// Lists what differs from the saved words, and goes back to them.
+    /// Where the variables, the totals and the last action begin among the saved words.
     #[inline(always)]
-    pub(super) fn undo(&mut self, changes: &mut Changes<'_>) {
-        let (same, set) = (|word: &u64| *word, |word: &mut u64, old| *word = old);
-        changes.undo(self.features.items_mut(), same, set);
-        let restore = |value: &mut f64, old| *value = f64::from_bits(old);
-        changes.undo(self.variables.items_mut(), |value| value.to_bits(), restore);
-        for total in self.totals.items_mut() {
-            let mut halves = [*total as u64, (*total >> 64) as u64];
-            changes.undo(&mut halves, same, set);
-            *total = i128::from(halves[0]) | i128::from(halves[1]) << 64;
-        }
-        let last_action = std::slice::from_mut(&mut self.last_action);
-        changes.undo(
-            last_action,
-            |&mark| mark as u64,
-            |mark, old| *mark = old as usize,
-        );
+    fn first_words(&self) -> [usize; 3] {
+        let variables = self.features.items().len();
+        let totals = variables + self.variables.items().len();
+        [variables, totals, totals + 2 * self.totals.items().len()]
     }
 
-    pub fn load(&mut self, next: &mut impl FnMut() -> u64) {
-        self.features.items_mut().fill_with(&mut *next);
+    #[inline(always)]
+    pub(super) fn words(&self) -> usize {
+        self.first_words()[2] + 1
+    }
+
+    /// Lists what a step has changed of the saved words, and goes back to them. `writes` is as in
+    /// [`SearchRequest::writes`](super::abi::SearchRequest::writes).
+    #[inline(always)]
+    pub(super) fn undo(&mut self, mut writes: u64, changes: &mut Changes<'_>) {
+        let [first_variable, _, action] = self.first_words();
+        if writes == u64::MAX {
+            self.undo_features(changes);
+        }
         let variables = self.variables.items_mut();
-        variables.fill_with(|| f64::from_bits(next()));
-        let totals = self.totals.items_mut();
-        totals.fill_with(|| i128::from(next()) | i128::from(next()) << 64);
-        self.last_action = next() as usize;
+        while writes != 0 {
+            let mut variable = writes.trailing_zeros() as usize;
+            if variable >= variables.len() {
+                break;
+            }
+            while let Some(value) = variables.get_mut(variable) {
+                *value = f64::from_bits(changes.undo(first_variable + variable, value.to_bits()));
+                variable += 64;
+            }
+            writes &= writes - 1;
+        }
+        self.last_action = changes.undo(action, self.last_action as u64) as usize;
+    }
+
+    #[inline(never)]
+    fn undo_features(&mut self, changes: &mut Changes<'_>) {
+        let [_, first_total, _] = self.first_words();
+        for (index, word) in self.features.items_mut().iter_mut().enumerate() {
+            *word = changes.undo(index, *word);
+        }
+        self.installs.add_many();
+        for (index, total) in self.totals.items_mut().iter_mut().enumerate() {
+            let low = changes.undo(first_total + 2 * index, *total as u64);
+            let high = changes.undo(first_total + 2 * index + 1, (*total >> 64) as u64);
+            *total = i128::from(low) | i128::from(high) << 64;
+        }
+    }
+
+    /// Takes the first of the saved words, and gives the rest.
+    #[inline]
+    pub fn load<'w>(&mut self, words: &'w [u64]) -> &'w [u64] {
+        let [first_variable, first_total, action] = self.first_words();
+        let (own, rest) = words.split_at(action + 1);
+        self.features
+            .items_mut()
+            .copy_from_slice(&own[..first_variable]);
+        self.installs.add_many();
+        for (index, value) in self.variables.items_mut().iter_mut().enumerate() {
+            *value = f64::from_bits(own[first_variable + index]);
+        }
+        for (index, total) in self.totals.items_mut().iter_mut().enumerate() {
+            let low = first_total + 2 * index;
+            *total = i128::from(own[low]) | i128::from(own[low + 1]) << 64;
+        }
+        self.last_action = own[action] as usize;
+        rest
     }
 }

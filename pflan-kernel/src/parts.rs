@@ -11,7 +11,7 @@ use super::control::{Destination, Location, Target};
 use super::data::Array;
 use super::join_scopes::{JoinScopes, ROOT};
 use super::marks::Marks;
-use super::model::Model;
+use super::model::{Model, needs};
 
 /// The bit that every step invalidates. It marks a slot whose rates are out of date.
 pub(super) const STALE: u64 = 1;
@@ -111,7 +111,7 @@ impl<M: Model> Parts<M> {
 
     fn start_afresh(&mut self) -> Result<(), Overgrown> {
         self.clear();
-        if self.model.control().grows {
+        if needs!(self.model, join_scopes) {
             self.joins.clear(self.model.control().main_slots);
             return self.enter_in_scope(self.model.control().start, ROOT);
         }
@@ -130,7 +130,7 @@ impl<M: Model> Parts<M> {
     pub fn step(&mut self, slot: usize, part: usize, target: Target) -> Result<(), Overgrown> {
         let (model, location) = (self.model, self.slots.items()[slot].location);
         let control = model.control();
-        if control.sets.are_used() && !control.grows && target == Target::location(location) {
+        if needs!(self.model, sets) && !control.grows && target == Target::location(location) {
             return Ok(());
         }
         self.slots.items_mut()[slot].count -= 1.0;
@@ -139,7 +139,7 @@ impl<M: Model> Parts<M> {
             self.slots.items_mut()[other].count -= 1.0;
             self.note_move(other);
         }
-        if self.model.control().grows {
+        if needs!(self.model, join_scopes) {
             let slot = self.main_slot(slot);
             let scope = self.joins.parts[slot].swap_remove(part);
             return self.enter_in_scope(target, scope);
@@ -168,13 +168,14 @@ impl<M: Model> Parts<M> {
     /// Visits the first of each group of the slot's parts that wait for the same join, with their number.
     #[inline(always)]
     pub fn for_each_alike(&self, slot: usize, mut visit: impl FnMut(u32, f64)) {
-        if !self.model.control().grows {
-            return visit(0, self.slots.items()[slot].count);
-        }
-        let mut part = 0;
-        for alike in self.joins.parts[self.main_slot(slot)].chunk_by(|a, b| a == b) {
-            visit(part, alike.len() as f64);
-            part += alike.len() as u32;
+        if needs!(self.model, join_scopes) {
+            let mut part = 0;
+            for alike in self.joins.parts[self.main_slot(slot)].chunk_by(|a, b| a == b) {
+                visit(part, alike.len() as f64);
+                part += alike.len() as u32;
+            }
+        } else {
+            visit(0, self.slots.items()[slot].count);
         }
     }
 
@@ -204,7 +205,7 @@ impl<M: Model> Parts<M> {
 
     #[inline(always)]
     fn note_move(&mut self, slot: usize) {
-        if self.model.control().sets.are_used() {
+        if needs!(self.model, sets) {
             self.moved.push(self.slots.items()[slot].location);
         }
         if self.restores_changes() {
@@ -307,42 +308,90 @@ impl<M: Model> Parts<M> {
         let main = &self.slots.items()[..self.model.control().main_slots];
         words.extend(main.iter().map(Slot::word));
         words.extend(self.pending.iter().map(|&pending| u64::from(pending)));
-        if self.model.control().grows {
+        if needs!(self.model, join_scopes) {
             self.joins.save(words);
         }
     }
 
-    /// Lists what differs from the saved words, and goes back to them. That is enough for another
-    /// step, but the rates need a `load`. The model must not grow.
+    /// Lists the words that a step would change. The slots' words begin at `first`, and the model
+    /// must not grow. Afterwards the rates need a `load`.
     #[inline(always)]
-    pub fn undo(&mut self, changes: &mut Changes<'_>) {
-        let main = &mut self.slots.items_mut()[..self.model.control().main_slots];
-        changes.undo(main, Slot::word, |slot, old| {
-            (slot.location, slot.count) = ((old >> 32) as u32, f64::from(old as u32));
-        });
-        changes.undo(
-            &mut self.pending,
-            |&parts| parts.into(),
-            |parts, old| *parts = old as u32,
-        );
+    pub fn try_step(
+        &mut self,
+        slot: usize,
+        target: Target,
+        first: usize,
+        changes: &mut Changes<'_>,
+    ) -> Result<(), Overgrown> {
+        let model = self.model;
+        let left = self.slots.items()[slot];
+        if target == Target::location(left.location) {
+            return Ok(());
+        }
+        if let Destination::Location(location) = target.destination()
+            && model.control().companions.is_empty()
+        {
+            let other = model.control().locations[location].slot as usize;
+            let mut entered = self.slots.items()[other];
+            entered.location = location as u32;
+            if other != slot {
+                let count = left.count - 1.0;
+                changes.undo(first + slot, Slot { count, ..left }.word());
+                entered.count += 1.0;
+            }
+            changes.undo(first + other, entered.word());
+            return Ok(());
+        }
+        self.step_and_undo(slot, target, first, changes)
     }
 
-    pub fn load(&mut self, next: &mut impl FnMut() -> u64) {
+    #[inline(never)]
+    fn step_and_undo(
+        &mut self,
+        slot: usize,
+        target: Target,
+        first: usize,
+        changes: &mut Changes<'_>,
+    ) -> Result<(), Overgrown> {
+        let stepped = self.step(slot, 0, target);
+        self.undo(first, changes);
+        stepped
+    }
+
+    /// Lists what differs from the saved words, and goes back to them.
+    #[inline(always)]
+    pub fn undo(&mut self, first: usize, changes: &mut Changes<'_>) {
+        let main_slots = self.model.control().main_slots;
+        for (index, slot) in self.slots.items_mut()[..main_slots].iter_mut().enumerate() {
+            let word = slot.word();
+            let old = changes.undo(first + index, word);
+            if old != word {
+                (slot.location, slot.count) = ((old >> 32) as u32, f64::from(old as u32));
+            }
+        }
+        for (index, parts) in self.pending.iter_mut().enumerate() {
+            *parts = changes.undo(first + main_slots + index, u64::from(*parts)) as u32;
+        }
+    }
+
+    /// In a model that grows, words that are missing at the end count as 0.
+    pub fn load(&mut self, words: &[u64]) {
         self.clear();
         let main_slots = self.model.control().main_slots;
-        for _ in 0..main_slots {
-            let word = next();
+        let (slots, rest) = words.split_at(main_slots);
+        for &word in slots {
             let (location, count) = ((word >> 32) as usize, word as u32);
             if count > 0 {
                 self.occupy(location, count);
             }
         }
-        self.pending.fill_with(|| next() as u32);
-        if self.model.control().grows {
-            let counts = self.slots.items()[..main_slots]
-                .iter()
-                .map(|slot| slot.count as u32);
-            self.joins.load(counts, next);
+        for (parts, &word) in self.pending.iter_mut().zip(rest) {
+            *parts = word as u32;
+        }
+        if needs!(self.model, join_scopes) {
+            let (counts, mut rest) = (slots.iter().map(|&word| word as u32), rest.iter());
+            let mut next = || rest.next().copied().unwrap_or(0);
+            self.joins.load(counts, &mut next);
         }
     }
 }

@@ -4,7 +4,7 @@
 //! interleaves the phases of several runs.
 
 use super::abi::{
-    Fault, FaultKind, Host, Move, MoveList, Pause, RunRequest, Status, Successor, WordChange,
+    Fault, FaultKind, Host, Move, MoveList, Pause, RunRequest, SearchRequest, Status, Successor, WordChange,
 };
 use super::changes::Changes;
 use super::clock::Clock;
@@ -13,7 +13,7 @@ use super::control::{Choice, NONE};
 use super::data::Array;
 use super::environment::Environment;
 use super::joint::{JointMoves, Participant};
-use super::model::{Model, State};
+use super::model::{Model, State, needs};
 use super::parts::Parts;
 use super::random::Stream;
 use super::rate_cache::UpdateRates;
@@ -128,7 +128,7 @@ impl<M: UpdateRates> Run<M> {
         if self.parts.start().is_err() {
             self.env.fail(FaultKind::Growth, 0, 0.0);
         }
-        if self.model.control().sets.are_used() {
+        if needs!(self.model, sets) {
             self.parts.moved.clear();
             self.sets.restart(&self.parts, &self.state, &self.env);
         }
@@ -143,7 +143,7 @@ impl<M: UpdateRates> Run<M> {
             if !self.pass_time(request) {
                 return Some(Pause::Staying);
             }
-            if self.is_joint(choice) {
+            if needs!(self.model, joint_moves) && choice.slot == NONE {
                 self.step_jointly(choice.edge);
             } else {
                 let part = self.draw_part(choice);
@@ -175,7 +175,17 @@ impl<M: UpdateRates> Run<M> {
     /// The last part of a turn.
     #[inline(always)]
     pub fn pick(&mut self) {
-        let Next::Rated = self.next else { return };
+        while let Next::Rated = self.next {
+            if let Some(choice) = self.draw_move() {
+                self.next = Next::Chosen(choice);
+            }
+        }
+    }
+
+    /// Gives nothing if what it drew is refused. The next move is then unknown, unless the rates
+    /// are still up to date.
+    #[inline(always)]
+    fn draw_move(&mut self) -> Option<Choice> {
         let model = self.model;
         let control = model.control();
         let Rates {
@@ -192,15 +202,22 @@ impl<M: UpdateRates> Run<M> {
         let mut wins = |own: f64, others: f64| {
             own > 0.0 && (others == 0.0 || random.fraction() * (others + own) < own)
         };
-        let picked = if control.joint.is_used() && wins(joint, cached + drawn) {
+        if needs!(model, joint_moves) && wins(joint, cached + drawn) {
             let channel = self.joint.pick(joint, &mut self.chosen, s, env, random);
-            channel.map(|edge| Choice { slot: NONE, edge })
-        } else if control.sets.are_used() && wins(drawn, cached) {
-            self.sets.pick(is_immediate, s, env, random)
-        } else {
-            Some(self.selector.pick(is_immediate, parts, random))
-        };
-        self.next = picked.map_or(Next::Unknown, Next::Chosen);
+            self.next = Next::Unknown;
+            return channel.map(|edge| Choice { slot: NONE, edge });
+        }
+        if needs!(model, sets) && (!control.caches_rates || wins(drawn, cached)) {
+            let choice = self.sets.pick(is_immediate, s, env, random);
+            if choice.is_none() {
+                match self.sets.total(is_immediate).filter(|_| !env.has_failed()) {
+                    Some(rest) => self.rates.drawn = rest,
+                    None => self.next = Next::Unknown,
+                }
+            }
+            return choice;
+        }
+        Some(self.selector.pick(is_immediate, parts, random))
     }
 
     /// Which of the slot's parts moves. That matters only in a model that grows.
@@ -310,11 +327,11 @@ impl<M: UpdateRates> Run<M> {
             if total != 0.0 || env.has_failed() {
                 self.selector.is_usable(total, env);
             }
-            if joint > 0.0 {
+            if needs!(self.model, joint_moves) && joint > 0.0 {
                 self.joint.list(is_summed, &mut self.moves, s, env);
             }
         }
-        if !self.model.control().configuring.is_empty() {
+        if M::MAY_CONFIGURE && !self.model.control().configuring.is_empty() {
             self.configurer
                 .split(self.model, &mut self.moves, &self.state, &self.env);
         }
@@ -347,15 +364,21 @@ impl<M: UpdateRates> Run<M> {
 
     /// Takes an enabled joint move, in a model that does not grow.
     pub fn take_sides(&mut self, sides: &[Move]) -> Status {
+        if needs!(self.model, joint_moves) {
+            self.step_sides(sides);
+        }
+        self.status(Pause::Reached)
+    }
+
+    fn step_sides(&mut self, sides: &[Move]) {
         let model = self.model;
         let control = model.control();
         self.chosen.clear();
         for side in sides {
             let slot = control.locations[side.location as usize].slot as usize;
             let rate = model.rate(&control.edges[side.edge as usize], &self.state, &self.env);
-            let mut offered = control.joint.edges_at(side.location).iter();
-            let edge = offered.find(|one| one.edge == side.edge);
-            self.chosen.extend(edge.map(|&edge| Participant {
+            let edge = control.joint.edge(side.location, side.edge);
+            self.chosen.extend(edge.map(|edge| Participant {
                 location: side.location,
                 part: 0,
                 edge,
@@ -365,7 +388,6 @@ impl<M: UpdateRates> Run<M> {
         if let Some(first) = self.chosen.first() {
             self.step_jointly(control.joint.root_of(first.edge.port));
         }
-        self.status(Pause::Reached)
     }
 
     /// For a joint move it fills `chosen`, from the offers as they were last found unless they are stale.
@@ -374,8 +396,9 @@ impl<M: UpdateRates> Run<M> {
         self.configurer.outcome = taken.outcome;
         let model = self.model;
         let tables = model.control().joint;
-        let mut joint_edges = tables.edges_at(taken.location).iter();
-        if let Some(first) = joint_edges.find(|one| one.edge == taken.edge) {
+        if needs!(model, joint_moves)
+            && let Some(first) = tables.edge(taken.location, taken.edge)
+        {
             let channel = tables.root_of(first.port);
             if are_offers_stale {
                 let is_immediate = tables.channel_of(first.port).is_immediate != 0;
@@ -399,33 +422,21 @@ impl<M: UpdateRates> Run<M> {
     /// thought of the rates, which is several times as fast as loading the state again.
     ///
     /// Gives the fault in the rates, if there is one.
-    pub fn list_successors(&mut self, has_history: bool) -> Fault {
+    pub fn list_successors(&mut self, request: &SearchRequest<'_>) -> Fault {
         let fault = self.list(MoveList::Enabled).fault;
         let (model, steps) = (self.model, self.state.steps);
-        let can_undo = !(model.control().grows || (model.control().reads_deadlock && has_history));
         self.save();
         let saved = std::mem::take(&mut self.words);
         self.successors.clear();
         self.changes.clear();
         for index in 0..self.moves.len() {
             let taken = self.moves[index];
-            if can_undo {
-                let choice = self.choice_of(taken, false);
-                match self.is_joint(choice) {
-                    true => self.apply_jointly(choice.edge),
-                    false => self.apply(choice, taken.part as usize),
-                };
-                model.remember(&mut self.state, &self.env);
-                let mut changes = Changes::new(&saved, &mut self.changes);
-                self.state.undo(&mut changes);
-                self.parts.undo(&mut changes);
-                self.state.steps = steps;
+            if needs!(model, join_scopes) || (model.control().reads_deadlock && request.has_history)
+            {
+                self.take_and_compare(taken, &saved, steps);
             } else {
-                self.load(&saved, steps);
-                let choice = self.choice_of(taken, true);
-                self.step_either(choice, taken.part as usize);
-                self.save();
-                Changes::new(&saved, &mut self.changes).compare(&self.words);
+                self.take_and_undo(taken, &saved, request.writes.get());
+                self.state.steps = steps;
             }
             self.successors.push(Successor {
                 taken,
@@ -437,6 +448,43 @@ impl<M: UpdateRates> Run<M> {
         fault
     }
 
+    fn take_and_compare(&mut self, taken: Move, saved: &[u64], steps: u64) {
+        self.load(saved, steps);
+        let choice = self.choice_of(taken, true);
+        self.step_either(choice, taken.part as usize);
+        self.save();
+        let list = &mut self.changes;
+        Changes { saved, list }.compare(&self.words);
+    }
+
+    #[inline(always)]
+    fn take_and_undo(&mut self, taken: Move, saved: &[u64], writes: &[u64]) {
+        let (model, choice) = (self.model, self.choice_of(taken, false));
+        let (edges, first_slot) = (model.control().edges, self.state.words());
+        let mut written = writes[taken.transition as usize];
+        let is_joint = needs!(model, joint_moves) && choice.slot == NONE;
+        if M::MAY_SYNCHRONISE && is_joint {
+            self.apply_jointly(choice.edge);
+            for side in &self.participants {
+                written |= writes[edges[side.edge.edge as usize].transition as usize];
+            }
+        } else {
+            self.take_effect(choice.edge);
+        }
+        model.remember(&mut self.state, &self.env);
+        let list = &mut self.changes;
+        let mut changes = Changes { saved, list };
+        self.state.undo(written, &mut changes);
+        if M::MAY_SYNCHRONISE && is_joint {
+            return self.parts.undo(first_slot, &mut changes);
+        }
+        let (slot, target) = (choice.slot as usize, edges[choice.edge as usize].target);
+        let stepped = self.parts.try_step(slot, target, first_slot, &mut changes);
+        if stepped.is_err() {
+            self.env.fail(FaultKind::Growth, 0, 0.0);
+        }
+    }
+
     pub fn save(&mut self) {
         self.words.clear();
         self.state.save(&mut self.words);
@@ -444,11 +492,9 @@ impl<M: UpdateRates> Run<M> {
     }
 
     pub fn load(&mut self, words: &[u64], steps: u64) -> Status {
-        let mut words = words.iter();
-        let mut next = || words.next().copied().unwrap_or(0);
-        self.state.load(&mut next);
+        let control_words = self.state.load(words);
         self.state.steps = steps;
-        self.parts.load(&mut next);
+        self.parts.load(control_words);
         self.selector.forget();
         self.sets.forget();
         self.look_ahead();
@@ -461,8 +507,8 @@ impl<M: UpdateRates> Run<M> {
         if !self.model.control().reads_deadlock && matches!(self.next, Next::Unknown) {
             let control = self.model.control();
             if control.has_immediates
-                || control.joint.is_used()
-                || control.sets.are_used()
+                || needs!(self.model, joint_moves)
+                || needs!(self.model, sets)
                 || control.edges.len() > MOST_EDGES_INLINED
             {
                 return self.refresh();
@@ -498,12 +544,7 @@ impl<M: UpdateRates> Run<M> {
         Rates {
             is_immediate,
             cached: self.cached_rates(is_immediate),
-            drawn: match self.model.control().sets.are_used() {
-                true => self
-                    .sets
-                    .refresh(is_immediate, &self.parts, &self.state, &self.env),
-                false => 0.0,
-            },
+            drawn: self.drawn_rates(is_immediate),
             joint: self.joint_rates(is_immediate),
         }
     }
@@ -519,12 +560,21 @@ impl<M: UpdateRates> Run<M> {
     }
 
     #[inline(always)]
+    fn drawn_rates(&mut self, is_immediate: bool) -> f64 {
+        let (parts, s, env) = (&self.parts, &self.state, &self.env);
+        if needs!(self.model, sets) {
+            return self.sets.refresh(is_immediate, parts, s, env);
+        }
+        0.0
+    }
+
+    #[inline(always)]
     fn joint_rates(&mut self, is_immediate: bool) -> f64 {
         let (parts, s, env) = (&self.parts, &mut self.state, &self.env);
-        match self.model.control().joint.is_used() {
-            true => self.joint.refresh(is_immediate, parts, s, env),
-            false => 0.0,
+        if needs!(self.model, joint_moves) {
+            return self.joint.refresh(is_immediate, parts, s, env);
         }
+        0.0
     }
 
     /// Only a choice tells whether the edges in the rejection sets are all refused.
@@ -547,18 +597,24 @@ impl<M: UpdateRates> Run<M> {
         let model = self.model;
         let target = model.control().edges[choice.edge as usize].target;
         self.last_edge = choice.edge;
-        if model.control().joint.is_used() {
+        if needs!(self.model, joint_moves) {
             self.participants.clear();
         }
         if self.parts.step(choice.slot as usize, part, target).is_err() {
             self.env.fail(FaultKind::Growth, 0, 0.0);
         }
+        self.take_effect(choice.edge)
+    }
+
+    #[inline(always)]
+    fn take_effect(&mut self, edge: u32) -> bool {
+        let model = self.model;
         self.state.steps += 1;
-        let transition = model.control().edges[choice.edge as usize].transition;
-        match model.control().configures(transition) {
-            true => self.configure(choice.edge as usize, transition),
-            false => model.apply(choice.edge as usize, &mut self.state, &self.env),
+        let transition = model.control().edges[edge as usize].transition;
+        if M::MAY_CONFIGURE && model.control().configures(transition) {
+            return self.configure(edge as usize, transition);
         }
+        model.apply(edge as usize, &mut self.state, &self.env)
     }
 
     #[inline(always)]
@@ -572,7 +628,7 @@ impl<M: UpdateRates> Run<M> {
 
     #[inline(always)]
     fn prepare(&mut self, edge: u32) {
-        if self.model.control().sets.are_used() {
+        if needs!(self.model, sets) {
             self.sets.prepare(edge, &self.state, &self.env);
         }
     }
@@ -581,7 +637,7 @@ impl<M: UpdateRates> Run<M> {
     #[inline(always)]
     fn invalidate(&mut self, bits: u64, has_changed: bool) {
         self.selector.invalidate(bits * u64::from(has_changed));
-        if self.model.control().sets.are_used() {
+        if needs!(self.model, sets) {
             let bits = has_changed.then_some(bits);
             self.sets
                 .follow(bits, &mut self.parts, &self.state, &self.env);
@@ -602,16 +658,12 @@ impl<M: UpdateRates> Run<M> {
         true
     }
 
-    #[inline(always)]
-    fn is_joint(&self, choice: Choice) -> bool {
-        self.model.control().joint.is_used() && choice.slot == NONE
-    }
-
+    #[inline(never)]
     fn step_either(&mut self, choice: Choice, part: usize) {
-        match self.is_joint(choice) {
-            true => self.step_jointly(choice.edge),
-            false => self.step(choice, part),
+        if needs!(self.model, joint_moves) && choice.slot == NONE {
+            return self.step_jointly(choice.edge);
         }
+        self.step(choice, part);
     }
 
     /// Takes the edges in `chosen`. Tells whether variables have changed.
@@ -660,7 +712,7 @@ impl<M: UpdateRates> Run<M> {
         if self.model.control().is_continuous {
             self.clock.stay = 0.0;
         }
-        if self.model.control().joint.is_used() {
+        if needs!(self.model, joint_moves) {
             self.joint.refusals = 0;
         }
         if self.model.control().reads_deadlock {

@@ -6,7 +6,7 @@ use super::abi::{FaultKind, Move};
 use super::control::{Choice, Location};
 use super::data::Array;
 use super::environment::Environment;
-use super::model::{Model, State};
+use super::model::{Model, State, needs};
 use super::parts::{Parts, STALE, Slot};
 use super::random::Stream;
 use super::rate_cache::{Entry, RateUpdate, UpdateRates};
@@ -74,12 +74,7 @@ impl<M: UpdateRates> Selector<M> {
         for (slot, number, _) in parts.occupied_among(control.slots_of(is_immediate)) {
             let location = &control.locations[number as usize];
             let entries = &self.entries.items()[location.first_entry as usize..];
-            let cached = (location.first_edge..).zip(&entries[..location.edges as usize]);
-            let cached = cached.map(|(edge, entry)| (edge, entry.rate));
-            let drawn = location
-                .drawn_edges()
-                .map(|edge| (edge, self.model.rate(&control.edges[edge as usize], s, env)));
-            for (edge, rate) in cached.chain(drawn).filter(|&(_, rate)| rate > 0.0) {
+            let mut add = |edge: u32, rate: f64| {
                 parts.for_each_alike(slot, |part, copies| {
                     moves.push(Move {
                         rate: rate * copies,
@@ -90,6 +85,19 @@ impl<M: UpdateRates> Selector<M> {
                         outcome: 0,
                     });
                 });
+            };
+            for (edge, entry) in (location.first_edge..).zip(&entries[..location.edges as usize]) {
+                if entry.rate > 0.0 {
+                    add(edge, entry.rate);
+                }
+            }
+            if needs!(self.model, sets) {
+                for edge in location.drawn_edges() {
+                    let rate = self.model.rate(&control.edges[edge as usize], s, env);
+                    if rate > 0.0 {
+                        add(edge, rate);
+                    }
+                }
             }
         }
     }

@@ -89,6 +89,8 @@ unsafe impl Plain for IndexedWrite {}
 pub struct Graph<'a> {
     /// The observation of each signal.
     pub signals: &'a [u32],
+    /// Whether any leaf reads anything that a transition writes.
+    pub follows_writes: bool,
     pub first_variable: usize,
     pub first_location: usize,
     pub first_transition: usize,
@@ -108,6 +110,7 @@ impl<'a> SetTables<'a> {
         levels: &[],
         graph: Graph {
             signals: &[],
+            follows_writes: false,
             first_variable: 0,
             first_location: 0,
             first_transition: 0,
@@ -116,11 +119,6 @@ impl<'a> SetTables<'a> {
             indexed_writes: &[],
         },
     };
-
-    #[inline(always)]
-    pub(super) fn are_used(&self) -> bool {
-        !self.sets.is_empty()
-    }
 
     #[inline(always)]
     pub(super) fn leaves(&self) -> usize {

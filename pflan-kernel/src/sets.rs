@@ -49,21 +49,26 @@ struct MemberState {
     is_refused: bool,
 }
 
-/// What all members of a set share in one state.
-#[derive(Clone)]
+/// What is known of the factor and the window that all members of a set share.
+#[derive(Clone, Copy, PartialEq)]
 enum Shared {
     /// It is not evaluated while no member is offered.
     Unknown,
-    Factor(f64, Option<Range<usize>>),
+    Factor(f64),
     Doubtful,
 }
 
 struct SetState {
     weights: Weights,
     shared: Shared,
+    window: Option<Range<usize>>,
+    /// The factor times the parts that offer the set, or a NaN if it is doubtful.
+    scale: f64,
     /// The members that are not absent, and those among them that are doubtful.
     offered: u32,
     doubtful: u32,
+    is_refusing: bool,
+    /// Empty if the weights are fixed, as those know their own.
     refused: Vec<u32>,
 }
 
@@ -78,6 +83,8 @@ pub(super) struct Sets<M: Model> {
     unsummed: Marks,
     /// The sets that have refused members.
     refusing: Vec<u32>,
+    /// The bits that readmit some of them.
+    readmitting: u64,
     /// What differs from the run's start, and is all that the next run must evaluate anew.
     changed_members: Marks,
     changed_sets: Marks,
@@ -90,12 +97,19 @@ pub(super) struct Sets<M: Model> {
 impl<M: Model> Sets<M> {
     pub fn new(model: M) -> Self {
         let tables = model.control().sets;
-        let sets = tables.sets.iter().map(|set| SetState {
-            weights: Weights::new(set.members as usize, set.uniform_weight),
-            shared: Shared::Unknown,
-            offered: 0,
-            doubtful: 0,
-            refused: Vec::new(),
+        let sets = tables.sets.iter().map(|set| {
+            let members = &tables.members[set.first_member as usize..][..set.members as usize];
+            let can_change = set.location == NONE || members.iter().any(|one| one.own != NONE);
+            SetState {
+                weights: Weights::new(members.len(), set.uniform_weight, can_change),
+                shared: Shared::Unknown,
+                window: None,
+                scale: 0.0,
+                offered: 0,
+                doubtful: 0,
+                is_refusing: false,
+                refused: Vec::new(),
+            }
         });
         let absent = MemberState {
             offer: Offer::Absent,
@@ -109,6 +123,7 @@ impl<M: Model> Sets<M> {
             dependencies: Dependencies::new(model),
             unsummed: Marks::new(tables.sets.len()),
             refusing: Vec::new(),
+            readmitting: 0,
             changed_members: Marks::new(tables.members.len()),
             changed_sets: Marks::new(tables.sets.len()),
             is_forgotten: true,
@@ -139,12 +154,15 @@ impl<M: Model> Sets<M> {
     /// Must be called for each edge of a step, in the state before it.
     #[inline(always)]
     pub fn prepare(&mut self, edge: u32, s: &State<M>, env: &Environment) {
-        let transition = self.model.control().edges[edge as usize].transition;
-        self.dependencies.prepare(transition, s, env);
+        let model = self.model;
+        if model.control().sets.graph.follows_writes {
+            let transition = model.control().edges[edge as usize].transition;
+            self.dependencies.prepare(transition, s, env);
+        }
     }
 
     /// Follows that step. `invalidates` has its edges' bits if it changed features or variables.
-    #[inline]
+    #[inline(always)]
     pub fn follow(
         &mut self,
         invalidates: Option<u64>,
@@ -152,18 +170,20 @@ impl<M: Model> Sets<M> {
         s: &State<M>,
         env: &Environment,
     ) {
-        let has_changed = invalidates.is_some();
-        self.dependencies.follow_writes(has_changed, s, env);
+        if self.model.control().sets.graph.follows_writes {
+            let has_changed = invalidates.is_some();
+            self.dependencies.follow_writes(has_changed, s, env);
+        }
         while let Some(location) = parts.moved.pop() {
             self.dependencies.follow_move(location, s, env);
         }
-        if !self.refusing.is_empty() {
-            self.readmit(invalidates.unwrap_or(0));
+        if let Some(bits) = invalidates.filter(|bits| bits & self.readmitting != 0) {
+            self.readmit(bits);
         }
     }
 
     /// Gives a sum of rates that is not below that of the enabled edges, immediate or not.
-    #[inline]
+    #[inline(always)]
     pub fn refresh(
         &mut self,
         is_immediate: bool,
@@ -171,7 +191,9 @@ impl<M: Model> Sets<M> {
         s: &State<M>,
         env: &Environment,
     ) -> f64 {
-        self.update(parts, s, env);
+        if self.is_forgotten || !self.unsummed.is_empty() || self.dependencies.has_stale() {
+            self.update(parts, s, env);
+        }
         self.listed.clear();
         let total = self.rates[usize::from(is_immediate)].total();
         match total >= SMALLEST_TOTAL || total == 0.0 {
@@ -180,8 +202,14 @@ impl<M: Model> Sets<M> {
         }
     }
 
+    /// The sum that is left after a refusal, unless that needs another `refresh`.
+    #[inline(always)]
+    pub fn total(&self, is_immediate: bool) -> Option<f64> {
+        Some(self.rates[usize::from(is_immediate)].total()).filter(|&total| total >= SMALLEST_TOTAL)
+    }
+
     /// Draws by the rates of the last `refresh`. Gives nothing if the member is not accepted.
-    #[inline]
+    #[inline(always)]
     pub fn pick(
         &mut self,
         is_immediate: bool,
@@ -189,9 +217,8 @@ impl<M: Model> Sets<M> {
         env: &Environment,
         random: &mut Stream,
     ) -> Option<Choice> {
-        if let [others @ .., (total, _)] = &self.listed[..] {
-            let mark = random.fraction() * total;
-            return Some(self.listed[others.partition_point(|&(sum, _)| sum <= mark)].1);
+        if !self.listed.is_empty() {
+            return Some(self.pick_listed(random));
         }
         let model = self.model;
         let tables = model.control().sets;
@@ -201,12 +228,12 @@ impl<M: Model> Sets<M> {
                 1 => 0,
                 _ => self.rates[usize::from(is_immediate)].place_at(random.fraction()),
             };
-        let Shared::Factor(_, window) = self.sets[set].shared.clone() else {
-            unreachable!("a set with a rate has a factor");
-        };
-        let place = self.sets[set].weights.draw(window, random);
+        let state = &mut self.sets[set];
+        let place = state.weights.draw(&state.window, random);
         let number = tables.sets[set].first_member as usize + place;
         let member = &tables.members[number];
+        // In a large model the edge is seldom in the cache. It arrives while the chance is evaluated.
+        std::hint::black_box(model.control().edges[member.edge as usize].row);
         let chance = match member.chance {
             NONE => 1.0,
             observation => model.observe_apart(observation, s, env),
@@ -221,33 +248,51 @@ impl<M: Model> Sets<M> {
         })
     }
 
-    #[inline]
+    #[cold]
+    fn pick_listed(&self, random: &mut Stream) -> Choice {
+        let last = self.listed.len() - 1;
+        let mark = random.fraction() * self.listed[last].0;
+        self.listed[self.listed[..last].partition_point(|&(sum, _)| sum <= mark)].1
+    }
+
+    #[inline(always)]
     fn refuse(&mut self, set: usize, member: usize, place: usize) {
         let state = &mut self.sets[set];
-        if state.refused.is_empty() {
+        if !std::mem::replace(&mut state.is_refusing, true) {
             self.refusing.push(set as u32);
+            self.readmitting |= self.model.control().sets.sets[set].readmits;
         }
-        state.refused.push(place as u32);
-        state.weights.set(place, 0.0);
-        self.members[member].is_refused = true;
-        self.unsummed.insert(set);
+        if let Weights::Fixed(_, order) = &mut state.weights {
+            order.remove_last_drawn();
+        } else {
+            state.refused.push(place as u32);
+            state.weights.set(place, 0.0);
+            self.members[member].is_refused = true;
+        }
+        self.sum_up(set);
     }
 
     fn readmit(&mut self, invalidates: u64) {
         let tables = self.model.control().sets;
-        self.refusing.retain(|&set| {
-            let (layout, state) = (&tables.sets[set as usize], &mut self.sets[set as usize]);
+        self.readmitting &= !invalidates;
+        for index in (0..self.refusing.len()).rev() {
+            let set = self.refusing[index] as usize;
+            let (layout, state) = (&tables.sets[set], &mut self.sets[set]);
             if layout.readmits & invalidates == 0 {
-                return true;
+                continue;
             }
-            for place in state.refused.drain(..) {
+            if let Weights::Fixed(_, order) = &mut state.weights {
+                order.restore();
+            }
+            while let Some(place) = state.refused.pop() {
                 let member = &mut self.members[(layout.first_member + place) as usize];
                 member.is_refused = false;
                 state.weights.set(place as usize, member.offer.weight());
             }
-            self.unsummed.insert(set as usize);
-            false
-        });
+            state.is_refusing = false;
+            self.refusing.swap_remove(index);
+            self.unsummed.insert(set);
+        }
     }
 
     #[inline(never)]
@@ -265,11 +310,21 @@ impl<M: Model> Sets<M> {
             self.unsummed.insert(set);
         }
         while let Some(set) = self.unsummed.pop() {
-            let rate = self.rate_of_set(set, parts, s, env);
-            match set.checked_sub(self.model.control().sets.first_immediate) {
-                None => self.rates[0].set(set, rate),
-                Some(place) => self.rates[1].set(place, rate),
-            }
+            self.sets[set].scale = self.scale_of(set, parts, s, env);
+            self.sum_up(set);
+        }
+    }
+
+    #[inline(always)]
+    fn sum_up(&mut self, set: usize) {
+        let state = &self.sets[set];
+        let rate = match state.scale == 0.0 {
+            true => 0.0,
+            false => state.scale * state.weights.sum(&state.window),
+        };
+        match set.checked_sub(self.model.control().sets.first_immediate) {
+            None => self.rates[0].set(set, rate),
+            Some(place) => self.rates[1].set(place, rate),
         }
     }
 
@@ -310,7 +365,7 @@ impl<M: Model> Sets<M> {
     }
 
     #[inline(always)]
-    fn rate_of_set(
+    fn scale_of(
         &mut self,
         set: usize,
         parts: &Parts<M>,
@@ -327,25 +382,24 @@ impl<M: Model> Sets<M> {
         if copies == 0.0 {
             return 0.0;
         }
-        if let Shared::Unknown = self.sets[set].shared {
-            self.sets[set].shared = self.shared(layout, s, env).unwrap_or(Shared::Doubtful);
+        if self.sets[set].shared == Shared::Unknown {
+            self.sets[set].shared = self.shared(set, s, env).unwrap_or(Shared::Doubtful);
         }
-        let state = &self.sets[set];
-        match state.shared.clone() {
-            Shared::Factor(factor, window) if state.doubtful == 0 => {
-                copies * factor * state.weights.sum(window)
-            }
+        match self.sets[set].shared {
+            Shared::Factor(factor) if self.sets[set].doubtful == 0 => copies * factor,
             _ => f64::NAN,
         }
     }
 
+    /// It finds the window too.
     #[inline(always)]
-    fn shared(&self, set: &RejectionSet, s: &State<M>, env: &Environment) -> Option<Shared> {
-        let window = match set.levels {
-            0 => None,
-            _ => Some(env.speculate(|| self.window(set, s, env))?),
-        };
-        Some(Shared::Factor(self.part(set.factor, s, env)?, window))
+    fn shared(&mut self, set: usize, s: &State<M>, env: &Environment) -> Option<Shared> {
+        let model = self.model;
+        let layout = &model.control().sets.sets[set];
+        if !model.control().sets.levels.is_empty() && layout.levels > 0 {
+            self.sets[set].window = Some(env.speculate(|| self.window(layout, s, env))?);
+        }
+        Some(Shared::Factor(self.part(layout.factor, s, env)?))
     }
 
     /// The places of the members whose levels pass their tests.

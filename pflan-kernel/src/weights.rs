@@ -1,7 +1,7 @@
 //! The current weights of a set's members, to draw one by.
 //!
-//! A draw depends on the weights alone, and not on the order in which they were set. So what a run
-//! draws never depends on the runs before it.
+//! What a run draws never depends on the runs before it: a draw follows from the weights alone, or
+//! from an order that is restored.
 
 use std::ops::Range;
 
@@ -15,45 +15,94 @@ const BLOCK: usize = 32;
 const SPARSEST_GUESSED: usize = 6;
 
 pub(super) enum Weights {
+    /// Each is this weight until it is refused.
+    Fixed(f64, Shuffle),
     /// Each is this weight or 0.
     Uniform(f64, Subset),
     Varied(SumTree),
 }
 
 impl Weights {
-    /// All are 0 at first. `uniform_weight` is 0 if they may differ.
-    pub fn new(members: usize, uniform_weight: f64) -> Self {
-        match uniform_weight > 0.0 {
-            true => Weights::Uniform(uniform_weight, Subset::new(members)),
-            false => Weights::Varied(SumTree::new(members)),
+    /// Unless they are fixed, all are 0 at first. `uniform_weight` is 0 if they may differ.
+    pub fn new(members: usize, uniform_weight: f64, can_change: bool) -> Self {
+        match (uniform_weight > 0.0, can_change) {
+            (true, false) => Weights::Fixed(uniform_weight, Shuffle::new(members)),
+            (true, true) => Weights::Uniform(uniform_weight, Subset::new(members)),
+            (false, _) => Weights::Varied(SumTree::new(members)),
         }
     }
 
     #[inline]
     pub fn set(&mut self, member: usize, weight: f64) {
         match self {
+            Weights::Fixed(..) => {}
             Weights::Uniform(_, present) => present.assign(member, weight > 0.0),
             Weights::Varied(tree) => tree.set(member, weight),
         }
     }
 
     /// Only varied weights can be limited to a window.
-    #[inline]
-    pub fn sum(&self, window: Option<Range<usize>>) -> f64 {
+    #[inline(always)]
+    pub fn sum(&self, window: &Option<Range<usize>>) -> f64 {
         match (self, window) {
+            (Weights::Fixed(weight, order), _) => weight * f64::from(order.count),
             (Weights::Uniform(weight, present), _) => weight * f64::from(present.count),
             (Weights::Varied(tree), None) => tree.total(),
-            (Weights::Varied(tree), Some(window)) => tree.sum_within(window),
+            (Weights::Varied(tree), Some(window)) => tree.sum_within(window.clone()),
         }
     }
 
     /// The sum must be above 0.
-    #[inline]
-    pub fn draw(&self, window: Option<Range<usize>>, random: &mut Stream) -> usize {
+    #[inline(always)]
+    pub fn draw(&mut self, window: &Option<Range<usize>>, random: &mut Stream) -> usize {
         match (self, window) {
+            (Weights::Fixed(_, order), _) => order.draw(random),
             (Weights::Uniform(_, present), _) => present.draw(random),
             (Weights::Varied(tree), None) => tree.place_at(random.fraction()),
-            (Weights::Varied(tree), Some(window)) => tree.place_within(window, random.fraction()),
+            (Weights::Varied(tree), Some(window)) => {
+                tree.place_within(window.clone(), random.fraction())
+            }
+        }
+    }
+}
+
+/// Draws without replacement, by the swaps of Fisher and Yates. They are undone in reverse.
+pub(super) struct Shuffle {
+    /// So many of `order`, the first, can be drawn.
+    count: u32,
+    order: Box<[u32]>,
+    last_drawn: u32,
+    swaps: Vec<u32>,
+}
+
+impl Shuffle {
+    fn new(members: usize) -> Self {
+        Shuffle {
+            count: members as u32,
+            order: (0..members as u32).collect(),
+            last_drawn: 0,
+            swaps: Vec::new(),
+        }
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, random: &mut Stream) -> usize {
+        self.last_drawn = random.below(self.count as usize) as u32;
+        self.order[self.last_drawn as usize] as usize
+    }
+
+    #[inline(always)]
+    pub fn remove_last_drawn(&mut self) {
+        self.count -= 1;
+        self.order
+            .swap(self.last_drawn as usize, self.count as usize);
+        self.swaps.push(self.last_drawn);
+    }
+
+    pub fn restore(&mut self) {
+        while let Some(place) = self.swaps.pop() {
+            self.order.swap(place as usize, self.count as usize);
+            self.count += 1;
         }
     }
 }
@@ -146,14 +195,31 @@ mod tests {
     }
 
     #[test]
+    fn a_shuffle_gives_each_member_once_and_the_same_again_when_restored() {
+        let mut shuffle = Shuffle::new(100);
+        let [first, again] = [(); 2].map(|()| {
+            let mut random = Stream::new(1, 0);
+            let drawn = Vec::from_iter((0..100).map(|_| {
+                let member = shuffle.draw(&mut random);
+                shuffle.remove_last_drawn();
+                member
+            }));
+            shuffle.restore();
+            drawn
+        });
+        assert_eq!(first, again);
+        assert!(!first.is_sorted() && (0..100).all(|member| first.contains(&member)));
+    }
+
+    #[test]
     fn present_members_are_equally_likely_whether_guessed_or_counted() {
         for members in [4 * SPARSEST_GUESSED, 4 * SPARSEST_GUESSED + 1] {
-            let mut weights = Weights::new(members, 2.5);
+            let mut weights = Weights::new(members, 2.5, true);
             let present = [0, 5, 6, members - 1];
             present.iter().for_each(|&member| weights.set(member, 2.5));
-            assert_eq!(weights.sum(None), 10.0);
+            assert_eq!(weights.sum(&None), 10.0);
             let (mut random, mut counts) = (Stream::new(1, 0), vec![0.0_f64; members]);
-            (0..40_000).for_each(|_| counts[weights.draw(None, &mut random)] += 1.0);
+            (0..40_000).for_each(|_| counts[weights.draw(&None, &mut random)] += 1.0);
             for (member, count) in counts.into_iter().enumerate() {
                 // The standard error is 87.
                 match present.contains(&member) {

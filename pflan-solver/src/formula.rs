@@ -14,6 +14,12 @@ impl Literal {
     }
 
     #[inline]
+    pub fn all_of(codes: &[u32]) -> &[Literal] {
+        // SAFETY: a literal is a transparent wrapper, and every code is one.
+        unsafe { std::slice::from_raw_parts(codes.as_ptr().cast(), codes.len()) }
+    }
+
+    #[inline]
     pub fn variable(self) -> u32 {
         self.0 / 2
     }

@@ -30,5 +30,6 @@ mod unsat_core;
 
 pub use backbone::{backbone, partial_backbone};
 pub use formula::{Formula, Literal, Rule, RuleKind};
+pub use question::Question;
 pub use solver::Solver;
 pub use unsat_core::{UnsatCore, unsat_core};

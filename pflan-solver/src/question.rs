@@ -13,13 +13,13 @@ pub struct Question<'a> {
 impl Question<'_> {
     /// Whether the variable is a feature that is installed and not dropped.
     #[inline]
-    pub fn keeps(&self, variable: u32) -> bool {
+    pub(crate) fn keeps(&self, variable: u32) -> bool {
         bits::contains(self.installed, variable) && self.dropped != Some(variable)
     }
 
     /// One word of the set of kept features.
     #[inline]
-    pub fn kept_word(&self, place: usize) -> u64 {
+    pub(crate) fn kept_word(&self, place: usize) -> u64 {
         let installed = self.installed.get(place).copied().unwrap_or(0);
         match self.dropped.map(bits::locate) {
             Some((word, bit)) if word == place => installed & !bit,
@@ -28,7 +28,7 @@ impl Question<'_> {
     }
 
     /// The kept features that are not in `set`.
-    pub fn kept_outside(&self, set: &[u64]) -> impl Iterator<Item = Literal> {
+    pub(crate) fn kept_outside(&self, set: &[u64]) -> impl Iterator<Item = Literal> {
         let outside = self
             .installed
             .iter()
@@ -42,7 +42,7 @@ impl Question<'_> {
     }
 
     /// All that must be true.
-    pub fn demands(&self) -> impl Iterator<Item = Literal> {
+    pub(crate) fn demands(&self) -> impl Iterator<Item = Literal> {
         self.assumptions.iter().copied().chain(self.kept())
     }
 

@@ -23,6 +23,8 @@ pub struct Solver {
 struct Engine {
     index: Index,
     values: Assignment,
+    /// Whether the witness is known to have all that was installed at the last question.
+    has_installed: bool,
     scratch: Scratch,
     refusals: Refusals,
     archive: Archive,
@@ -52,9 +54,19 @@ impl Solver {
             dropped,
             assumptions,
         };
-        self.engine
-            .as_mut()
-            .is_some_and(|engine| engine.answer(question))
+        self.answer(question, None::<std::iter::Empty<u32>>)
+    }
+
+    /// The same. `added` may name all features that are installed now and were not at the last
+    /// question, which spares a large line a pass over the others.
+    #[inline(always)]
+    pub fn answer(&mut self, question: Question, added: Option<impl Iterator<Item = u32>>) -> bool {
+        let Some(engine) = &mut self.engine else {
+            return false;
+        };
+        let is_held = |feature| engine.values.holds(Literal::new(feature, true));
+        engine.has_installed &= added.is_some_and(|mut added| added.all(is_held));
+        engine.answer(question)
     }
 
     /// The true variables of some solution.
@@ -79,6 +91,7 @@ impl Engine {
         Some(Engine {
             index: Index::new(formula, |literal| fallback.fixed(literal)),
             values,
+            has_installed: false,
             scratch: Scratch::new(formula.variables),
             refusals: Refusals::new(formula),
             archive: Archive::default(),
@@ -99,7 +112,18 @@ impl Engine {
                 all_hold = false;
             }
         }
-        all_hold && bits::is_subset(question.installed, values.witness()) || self.search(question)
+        if !self.has_installed {
+            self.has_installed = bits::is_subset(question.installed, values.witness());
+        }
+        if all_hold && self.has_installed {
+            return true;
+        }
+        let is_satisfiable = self.search(question);
+        if is_satisfiable {
+            let is_held = |feature| self.values.holds(Literal::new(feature, true));
+            self.has_installed = question.dropped.is_none_or(is_held);
+        }
+        is_satisfiable
     }
 
     #[inline(never)]
@@ -132,7 +156,8 @@ impl Engine {
             scratch,
             ..
         } = self;
-        Repair::new(index, refusals, question, values, scratch).run(patience)
+        let repair = Repair::new(index, refusals, question, values, scratch);
+        repair.run(self.has_installed, patience)
     }
 
     fn fall_back(&mut self, question: Question) -> bool {

@@ -412,7 +412,7 @@ impl Printer<'_> {
             };
         let count = self.ir.exprs.operands(ids[0]).len();
         let literals = (0..count).map(|position| self.inline(&self.operand(ids, position)));
-        quote!(env.satisfiable(&s.features[..], #dropped, &[#(#literals),*]))
+        quote!(s.satisfiable(env, #dropped, &[#(#literals),*]))
     }
 
     fn product_question(&mut self, question: ProductQuestion, ids: &[ExprId]) -> TokenStream {

@@ -1,17 +1,14 @@
-//! Rust for a step in lanes: one loop over the lanes, with no branch, that LLVM vectorises.
+//! Rust for a step in lanes: loops over the lanes, with no branch, that LLVM vectorises.
 
 use pflan_ir::lanes::{Lanes, Node, Program, Role};
 use proc_macro2::{Ident, TokenStream};
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 
 use super::code::{integer, number};
 use super::names::{Case, Namer};
 use super::printer::Printer;
-use crate::ids::{ColumnId, Id, ValueId};
-
-/// A longer step is left to the column interpreter, which is then little slower. `rustc` would
-/// take seconds, and at some size LLVM stops vectorising without a word.
-const MOST_VALUES: usize = 1200;
+use super::stages::{Stage, Stages};
+use crate::ids::{ColumnId, IdVec, ValueId};
 
 impl Printer<'_> {
     /// The constant for `kernel::Model`, and the items that it needs.
@@ -19,59 +16,45 @@ impl Printer<'_> {
         let Lanes::Possible(program) = &self.ir.lanes else {
             return None;
         };
-        let needed = program.needed_by(program.step.iter().map(|&(_, value)| value));
-        if needed.len() > MOST_VALUES {
-            return None;
-        }
         let mut namer = Namer::default();
-        let names: Vec<_> = program
-            .columns
-            .ids()
-            .map(|id| namer.name(&self.column_name(program, id), Case::Screaming))
-            .collect();
-        let value = |id: ValueId| match program.nodes[id] {
-            Node::Constant(constant) => {
-                quote::ToTokens::into_token_stream(integer(constant.into()))
-            }
-            _ => quote::ToTokens::into_token_stream(local(id)),
-        };
-        let place = |column: ColumnId| {
-            let name = &names[column.index()];
-            quote!(columns[column::#name].0[lane])
-        };
-        let definitions = needed.iter().filter_map(|&id| {
-            let (name, operands) = (local(id), program.nodes[id].operands().map(value));
-            let function = match program.nodes[id] {
-                Node::Constant(_) => return None,
-                Node::Load(column) => {
-                    return Some(place(column)).map(|place| quote!(let #name = #place;));
-                }
-                Node::Binary(operation, ..) => format_ident!("{}", operation.name()),
-                Node::Select(..) => format_ident!("select"),
-            };
-            Some(quote!(let #name = lanes::#function(#(#operands),*);))
-        });
-        let stores = program.step.iter().map(|&(column, new)| {
-            let (place, new) = (place(column), value(new));
-            quote!(#place = #new;)
-        });
-        let (count, numbers) = (number(names.len()), (0..names.len()).map(number));
+        let names = program.columns.ids();
+        let names = names.map(|id| namer.name(&self.column_name(program, id), Case::Screaming));
+        let names: IdVec<ColumnId, _> = names.collect();
+        let Stages { stages, scratch } = Stages::of(program)?;
+        let first_scratch = number(program.first_temporary());
+        let count = number(program.first_temporary() + scratch);
+        let first_scratch = (scratch > 0).then(|| quote!(const SCRATCH: usize = #first_scratch;));
+        let types = Vec::from_iter((1..=stages.len()).map(|one| format_ident!("Stage{one}")));
+        let bodies = stages.iter().map(|stage| body(program, &names, stage));
+        let (constants, numbers) = (names.values(), (0..names.len()).map(number));
         let constant = quote! {
-            const STEP_LANES: Option<kernel::lanes::StepFunction> = Some(kernel::lanes::step::<Compiled, #count>);
+            const LANES: kernel::lanes::LaneCode = kernel::lanes::LaneCode::of::<Compiled, #count>();
         };
         let items = quote! {
-            mod column { #(pub const #names: usize = #numbers;)* }
+            use kernel::lanes;
 
-            impl kernel::lanes::Step<#count> for Compiled {
+            mod column { #(pub const #constants: usize = #numbers;)* }
+
+            type Columns = [lanes::Column; #count];
+            #first_scratch
+
+            impl lanes::Step<#count> for Compiled {
                 #[inline(always)]
-                fn step(columns: &mut [kernel::lanes::Column; #count]) {
-                    use kernel::lanes;
-                    for lane in 0..lanes::LANES {
-                        #(#definitions)*
-                        #(#stores)*
-                    }
+                fn step(instructions: kernel::instructions::Instructions, columns: &mut Columns) {
+                    #(lanes::run_stage(#types, instructions, columns);)*
                 }
             }
+
+            #(
+                struct #types;
+
+                impl lanes::Stage<#count> for #types {
+                    #[inline(always)]
+                    fn run(columns: &mut Columns) {
+                        for lane in 0..lanes::LANES { #bodies }
+                    }
+                }
+            )*
         };
         Some((constant, items))
     }
@@ -105,6 +88,41 @@ impl Printer<'_> {
             role => heck::ToSnakeCase::to_snake_case(&*format!("{role:?}")),
         }
     }
+}
+
+fn body(program: &Program, names: &IdVec<ColumnId, Ident>, stage: &Stage) -> TokenStream {
+    let value = |id: ValueId| match program.nodes[id] {
+        Node::Constant(constant) => integer(constant.into()).into_token_stream(),
+        _ => local(id).into_token_stream(),
+    };
+    let column = |column: ColumnId| {
+        let name = &names[column];
+        quote!(columns[column::#name].0[lane])
+    };
+    let scratch = |place: usize| {
+        let place = number(place);
+        quote!(columns[SCRATCH + #place].0[lane])
+    };
+    let received = stage.received.iter();
+    let received = received.map(|&(id, place)| (id, scratch(place)));
+    let computed = stage.values.iter().filter_map(|&id| {
+        let function = match program.nodes[id] {
+            Node::Constant(_) => return None,
+            Node::Load(loaded) => return Some((id, column(loaded))),
+            Node::Binary(operation, ..) => format_ident!("{}", operation.name()),
+            Node::Select(..) => format_ident!("select"),
+        };
+        let operands = program.nodes[id].operands().map(value);
+        Some((id, quote!(lanes::#function(#(#operands),*))))
+    });
+    let (locals, definitions): (Vec<_>, Vec<_>) = (received.chain(computed))
+        .map(|(id, definition)| (local(id), definition))
+        .unzip();
+    let passed = stage.passed_on.iter();
+    let passed = passed.map(|&(id, place)| (scratch(place), value(id)));
+    let stored = stage.stores.iter().map(|&(to, id)| (column(to), value(id)));
+    let (places, values): (Vec<_>, Vec<_>) = passed.chain(stored).unzip();
+    quote!(#(let #locals = #definitions;)* #(#places = #values;)*)
 }
 
 fn local(value: ValueId) -> Ident {

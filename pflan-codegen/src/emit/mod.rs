@@ -18,6 +18,7 @@ mod names;
 mod observations;
 mod printer;
 mod simple_effects;
+mod stages;
 mod transitions;
 
 pub use api::typed_api;

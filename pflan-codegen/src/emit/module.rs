@@ -97,6 +97,9 @@ fn state(ir: &Ir, tables: &KernelTables) -> TokenStream {
         columns::array(initial.totals),
     );
     let variables = columns::array(initial.variables);
+    let (has_sets, grows) = (!control.sets.sets.is_empty(), control.grows);
+    let synchronises = !control.joint.channels.is_empty();
+    let configures = !control.configuring.is_empty();
     quote! {
         type Features = #features_type;
         type Totals = #totals_type;
@@ -105,6 +108,11 @@ fn state(ir: &Ir, tables: &KernelTables) -> TokenStream {
         type PerSlot<T: Copy> = #per_slot;
         type PerEntry<T: Copy> = #per_entry;
         type Scratch = ();
+
+        const MAY_HAVE_SETS: bool = #has_sets;
+        const MAY_SYNCHRONISE: bool = #synchronises;
+        const MAY_GROW: bool = #grows;
+        const MAY_CONFIGURE: bool = #configures;
 
         #[inline(always)]
         fn initial(&self) -> kernel::Initial<'_> {

@@ -245,16 +245,27 @@ impl Program {
     /// It is unmoved, and no enabled command has a weight.
     pub const WEIGHTLESS: i16 = -3;
 
-    /// The values that `roots` need, operands first.
+    /// A block has a register for each column and each constant. Code may use those after them.
+    pub fn first_temporary(&self) -> usize {
+        let constants = self.nodes.values();
+        let constants = constants.filter(|node| matches!(node, Node::Constant(_)));
+        self.columns.len() + constants.count()
+    }
+
+    /// The values that `roots` need. Each comes as late as it can, just before its first use, so
+    /// that few must be kept at a time.
     pub fn needed_by(&self, roots: impl IntoIterator<Item = ValueId>) -> Vec<ValueId> {
-        let mut needed = std::collections::BTreeSet::new();
-        let mut pending = Vec::from_iter(roots);
-        while let Some(value) = pending.pop() {
-            if needed.insert(value) {
-                pending.extend(self.nodes[value].operands());
+        let (mut needed, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        for root in roots {
+            let mut path = Vec::from_iter(seen.insert(root).then_some(root));
+            while let Some(&value) = path.last() {
+                match self.nodes[value].operands().find(|&one| seen.insert(one)) {
+                    Some(operand) => path.push(operand),
+                    None => needed.extend(path.pop()),
+                }
             }
         }
-        needed.into_iter().collect()
+        needed
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod extrapolation;
 mod immediate;
+mod inflows;
 mod poisson;
 mod projection;
 mod solution;

@@ -3,12 +3,19 @@
 //! In continuous time it is a step of the uniformised chain (Jensen, 1953): all states are given
 //! the same total rate, by adding loops to the slower ones.
 
-use std::borrow::Cow;
+use std::cell::{Cell, OnceCell};
 
 use super::immediate::Immediate;
+use super::inflows::Inflows;
 use crate::chain::{Chain, Time, Zeno};
 use crate::matrix::Matrix;
 use crate::measure::UNDERFLOW;
+
+/// Setting up the inflows costs about as much as so many steps that push most states' weights on.
+const DENSE_STEPS_PUSHED: u32 = 16;
+
+/// So many states are looked at to tell whether most have a weight.
+const SAMPLED_STATES: usize = 61;
 
 /// What runs earn. A reward's entry is the rate of a transition times the amount that it earns. In
 /// continuous time, the diagonal also has what a state earns in a unit of time.
@@ -28,25 +35,35 @@ pub struct Step<'a> {
     pub rewards: Rewards<'a>,
     /// The mean number of steps in a unit of time.
     pub rate: f64,
-    /// An empty row stands for a loop.
-    probabilities: Cow<'a, Matrix>,
+    /// For each state, the probability that a step stays there without taking a transition.
+    staying: Vec<f64>,
+    /// For each reward that is not carried, what a step from each state earns.
+    gains: Vec<Vec<f64>>,
+    inflows: OnceCell<Inflows>,
+    dense_steps: Cell<u32>,
     immediate: Immediate,
 }
 
 impl<'a> Step<'a> {
     pub fn new(chain: Chain<'a>, rewards: Rewards<'a>, least_rate: f64) -> Result<Self, Zeno> {
-        let (rate, probabilities) = match chain.time {
-            Time::Steps => (1.0, Cow::Borrowed(chain.rates)),
-            Time::Continuous { .. } => {
-                let (rate, probabilities) = uniformise(chain, least_rate);
-                (rate, Cow::Owned(probabilities))
+        let states = 0..chain.states();
+        let (rate, staying) = match chain.time {
+            Time::Steps => {
+                let is_empty = |state| f64::from(chain.rates.positions(state).is_empty());
+                (1.0, states.clone().map(is_empty).collect())
             }
+            Time::Continuous { .. } => uniformise(chain, least_rate),
         };
+        let gains = rewards.flows.iter().filter(|_| !rewards.are_carried);
+        let gains = gains.map(|flow| states.clone().map(|one| flow.row_sum(one) / rate).collect());
         Ok(Step {
             chain,
             rewards,
             rate,
-            probabilities,
+            staying,
+            gains: gains.collect(),
+            inflows: OnceCell::new(),
+            dense_steps: Cell::new(0),
             immediate: Immediate::new(chain)?,
         })
     }
@@ -57,7 +74,7 @@ impl<'a> Step<'a> {
 
     /// The entries that a step visits.
     pub fn work(&self) -> usize {
-        let moving = self.probabilities.entries() + 2 * self.chain.states();
+        let moving = self.chain.rates.entries() + 2 * self.chain.states();
         let carried = usize::from(self.rewards.are_carried) * moving;
         let flows = self.rewards.flows.iter();
         moving
@@ -74,10 +91,14 @@ impl<'a> Step<'a> {
         self.multiply(&before[0], &mut after[0]);
         for (index, flow) in (1..).zip(self.rewards.flows) {
             let earned = &mut after[index][..];
-            match self.rewards.are_carried {
-                true => self.multiply(&before[index], earned),
-                false => earned.copy_from_slice(&before[index]),
+            if let Some(gains) = self.gains.get(index - 1) {
+                let terms = before[index].iter().zip(&before[0]).zip(gains);
+                for (earned, ((so_far, probability), gain)) in earned.iter_mut().zip(terms) {
+                    *earned = so_far + probability * gain;
+                }
+                continue;
             }
+            self.multiply(&before[index], earned);
             for (state, &probability) in before[0].iter().enumerate() {
                 if probability > 0.0 {
                     flow.add_row(state, probability / self.rate, earned);
@@ -118,37 +139,46 @@ impl<'a> Step<'a> {
             .collect()
     }
 
+    /// Pushing skips the states with no weight, and pulling is several times as quick for the others.
     fn multiply(&self, before: &[f64], after: &mut [f64]) {
+        let sample = before.iter().step_by(before.len().div_ceil(SAMPLED_STATES));
+        let is_dense = 4 * sample.clone().filter(|&&weight| weight > 0.0).count() > sample.len();
+        let dense_steps = self.dense_steps.get().saturating_add(is_dense.into());
+        self.dense_steps.set(dense_steps);
+        if is_dense && dense_steps > DENSE_STEPS_PUSHED {
+            let moves = |state| self.moves(state);
+            let inflows = (self.inflows).get_or_init(|| Inflows::new(&self.staying, moves));
+            return inflows.multiply(before, after);
+        }
         after.fill(0.0);
         for (state, &weight) in before.iter().enumerate() {
-            if weight < UNDERFLOW {
-                continue;
-            }
-            match self.probabilities.positions(state).is_empty() {
-                true => after[state] += weight,
-                false => self.probabilities.add_row(state, weight, after),
+            if weight >= UNDERFLOW {
+                after[state] += weight * self.staying[state];
+                for (target, probability) in self.moves(state) {
+                    after[target as usize] += weight * probability;
+                }
             }
         }
+    }
+
+    /// The transitions that a step may take, with their probabilities.
+    #[inline]
+    fn moves(&self, state: usize) -> impl Iterator<Item = (u32, f64)> {
+        let (has_loops, stay) = (matches!(self.chain.time, Time::Steps), 1.0 / self.rate);
+        let lasts = !self.chain.is_immediate(state);
+        let row = self.chain.rates.row(state);
+        row.filter(move |&(target, _)| lasts && (has_loops || target as usize != state))
+            .map(move |(target, rate)| (target, rate * stay))
     }
 }
 
-fn uniformise(chain: Chain<'_>, least_rate: f64) -> (f64, Matrix) {
-    let lasting = (0..chain.states()).filter(|&state| !chain.is_immediate(state));
-    let fastest = lasting
-        .map(|state| chain.rates.leaving_sum(state))
-        .fold(0.0, f64::max);
+/// Gives the rate of the steps, and for each state the probability that one stays there.
+fn uniformise(chain: Chain<'_>, least_rate: f64) -> (f64, Vec<f64>) {
+    let leaving = (0..chain.states()).map(|state| match chain.is_immediate(state) {
+        true => 0.0,
+        false => chain.rates.leaving_sum(state),
+    });
     // A loop on every state keeps the chain from being periodic.
-    let rate = (1.0625 * fastest).max(least_rate);
-    let mut probabilities = Matrix::default();
-    for state in 0..chain.states() {
-        let leaving = chain.rates.leaving_sum(state);
-        if leaving > 0.0 && !chain.is_immediate(state) {
-            probabilities.push(state as u32, (rate - leaving) / rate);
-            for (target, own) in chain.rates.leaving(state) {
-                probabilities.push(target, own / rate);
-            }
-        }
-        probabilities.end_row();
-    }
-    (rate, probabilities)
+    let rate = (1.0625 * leaving.clone().fold(0.0, f64::max)).max(least_rate);
+    (rate, leaving.map(|own| (rate - own) / rate).collect())
 }

@@ -117,8 +117,8 @@ impl<'a> Repair<'a> {
 
     /// Gives up after `patience` wrong guesses. Whatever the outcome, the values are left as a
     /// solution with an empty trail.
-    pub fn run(mut self, patience: u32) -> Outcome {
-        let outcome = self.search(patience);
+    pub fn run(mut self, has_installed: bool, patience: u32) -> Outcome {
+        let outcome = self.search(has_installed, patience);
         match outcome {
             Outcome::Repaired => self.values.commit(),
             Outcome::Refuted | Outcome::GaveUp => self.values.undo(0),
@@ -126,8 +126,8 @@ impl<'a> Repair<'a> {
         outcome
     }
 
-    fn search(&mut self, patience: u32) -> Outcome {
-        if let Err(demand) = self.pin_demands() {
+    fn search(&mut self, has_installed: bool, patience: u32) -> Outcome {
+        if let Err(demand) = self.pin_demands(has_installed) {
             self.set_conflict([!demand]);
             self.trace_conflict_to_demands();
             self.scratch.conflict.push(demand);
@@ -154,9 +154,9 @@ impl<'a> Repair<'a> {
     }
 
     /// Fails with a demand whose opposite is fixed or demanded.
-    fn pin_demands(&mut self) -> Result<(), Literal> {
+    fn pin_demands(&mut self, has_installed: bool) -> Result<(), Literal> {
         let question = self.question;
-        if !bits::is_subset(question.installed, self.values.witness()) {
+        if !has_installed {
             let missing: Vec<_> = question.kept_outside(self.values.witness()).collect();
             missing
                 .into_iter()

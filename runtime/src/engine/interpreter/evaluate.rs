@@ -175,8 +175,7 @@ impl<'a, M: Model> Evaluation<'a, M> {
             .iter()
             .map(|&(literal, test)| literal ^ u32::from(!self.holds(test)));
         let ask = |literals: &[u32]| {
-            self.env
-                .satisfiable(self.s.features.items(), question.dropped, literals)
+            self.s.satisfiable(self.env, question.dropped, literals)
         };
         if literals.len() > MOST_LITERALS_ON_STACK {
             return ask(&Vec::from_iter(literals));

@@ -17,7 +17,7 @@ use super::runs::{Answer, Runs};
 use super::schedule::Schedule;
 use super::tuning::LanePlan;
 use crate::engine::machine::Program;
-use crate::kernel::columns::LaneSet;
+use super::columns::LaneSet;
 use crate::kernel::instructions::Instructions;
 use crate::kernel::lanes::LANES;
 use crate::sampling::Halt;
@@ -70,7 +70,7 @@ impl<'a> Batch<'a> {
                 plan,
                 backend: Backend {
                     instructions: Instructions::chosen(),
-                    native: program.step_lanes(),
+                    native: program.lane_code(),
                 },
                 max_steps,
                 configurations,
@@ -87,7 +87,7 @@ impl<'a> Batch<'a> {
         (self.used, self.steps) = (runs.div_ceil(LANES), 0);
         while self.blocks.len() < self.used {
             self.blocks
-                .push(Block::new(self.runs.plan, self.initial_counts.len()));
+                .push(Block::new(self.runs.plan, self.runs.backend, self.initial_counts.len()));
         }
         for (first, block) in (0..runs).step_by(LANES).zip(&mut self.blocks) {
             let own = first as u32..runs.min(first + LANES) as u32;

@@ -7,10 +7,10 @@ use super::clocks::{Clocks, Draws};
 use super::configurations::ConfigurationId;
 use super::lane::Lane;
 use super::tuning::LanePlan;
-use crate::kernel::columns::{self, LaneSet};
+use super::columns::{self, LaneSet};
 use crate::kernel::instructions::Instructions;
-use crate::kernel::lane_random::{Generator, Generators};
-use crate::kernel::lanes::{Column, LANES, StepFunction};
+use super::generators::{Generator, Generators};
+use crate::kernel::lanes::{Column, LANES, LaneCode};
 use crate::kernel::random::Sequence;
 
 pub struct Block {
@@ -31,7 +31,7 @@ pub struct Block {
 #[derive(Clone, Copy)]
 pub struct Backend {
     pub instructions: Instructions,
-    pub native: Option<StepFunction>,
+    pub native: LaneCode,
 }
 
 pub fn lanes_of(mut set: LaneSet) -> impl Iterator<Item = usize> {
@@ -43,14 +43,11 @@ pub fn lanes_of(mut set: LaneSet) -> impl Iterator<Item = usize> {
 }
 
 impl Block {
-    pub fn new(plan: &LanePlan, counters: usize) -> Self {
+    pub fn new(plan: &LanePlan, backend: Backend, counters: usize) -> Self {
+        let mut values = plan.code.registers.clone();
+        values.resize(values.len().max(backend.native.columns), 0);
         Block {
-            registers: plan
-                .code
-                .registers
-                .iter()
-                .map(|&value| Column([value; LANES]))
-                .collect(),
+            registers: values.iter().map(|&one| Column([one; LANES])).collect(),
             generators: Generators::UNSEEDED,
             alive: 0,
             runs: [0; LANES],
@@ -130,8 +127,9 @@ impl Block {
         if let [high, low, ..] = &mut self.registers[..] {
             self.generators.draw(backend.instructions, high, low);
         }
-        match backend.native {
-            // SAFETY: the function is from the same IR as the plan, whose columns come first here.
+        assert!(self.registers.len() >= backend.native.columns);
+        match backend.native.step {
+            // SAFETY: that was just asserted.
             Some(step) => unsafe { step(backend.instructions, self.registers.as_mut_ptr()) },
             None => plan
                 .code

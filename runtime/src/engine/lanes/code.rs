@@ -2,11 +2,11 @@
 //!
 //! The registers are the program's columns, then its constants, and then temporaries.
 
-use pflan_ir::ids::{ColumnId, Id, ValueId};
+use pflan_ir::ids::{ColumnId, ValueId};
 use pflan_ir::lanes::{Node, Operation, Program, Reading};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::kernel::columns::{self, Instruction};
+use super::columns::{ColumnCode, Form};
 use crate::kernel::instructions::Instructions;
 use crate::kernel::lanes::Column;
 
@@ -23,7 +23,9 @@ pub struct Code {
 }
 
 pub struct Routine {
-    instructions: Vec<Instruction>,
+    code: ColumnCode,
+    /// Those of the program, some of which share an instruction.
+    pub operations: usize,
     /// The registers of its results.
     pub outputs: Vec<usize>,
 }
@@ -42,7 +44,7 @@ impl Code {
                 Node::Binary(..) | Node::Select(..) => {}
             }
         }
-        let first_temporary = registers.len() as u32;
+        let first_temporary = program.first_temporary() as u32;
         let mut assembler = Assembler {
             program,
             homes,
@@ -77,20 +79,61 @@ impl Code {
 }
 
 impl Routine {
-    pub fn len(&self) -> usize {
-        self.instructions.len()
-    }
-
     #[inline]
     pub fn run(&self, instructions: Instructions, registers: &mut [Column]) {
-        if !self.instructions.is_empty() {
-            columns::execute(instructions, &self.instructions, registers);
-        }
+        self.code.run(instructions, registers);
     }
 
     pub fn run_one_lane(&self, registers: &mut [i16]) {
-        columns::execute_one_lane(&self.instructions, registers);
+        self.code.run_one_lane(registers);
     }
+}
+
+/// An instruction whose operands have no registers yet.
+struct Computation {
+    result: ValueId,
+    form: Form,
+    operands: Vec<ValueId>,
+}
+
+/// Fuses a value that is used once into its use, where there is a form for the pair.
+fn computations(program: &Program, needed: &[ValueId], results: &[ValueId]) -> Vec<Computation> {
+    let nodes = &program.nodes;
+    let mut uses = FxHashMap::<ValueId, usize>::default();
+    let operands = needed.iter().flat_map(|&id| nodes[id].operands());
+    for used in operands.chain(results.iter().copied()) {
+        *uses.entry(used).or_default() += 1;
+    }
+    let (mut all, mut is_fused) = (Vec::new(), FxHashSet::default());
+    for &result in needed.iter().rev() {
+        let mut operands = Vec::from_iter(nodes[result].operands());
+        let form = match nodes[result] {
+            _ if is_fused.contains(&result) => continue,
+            Node::Constant(_) | Node::Load(_) => continue,
+            Node::Select(..) => Form::Select,
+            Node::Binary(outer, ..) => {
+                let fusion = [1, 0].into_iter().find_map(|position| {
+                    let Node::Binary(inner, left, right) = nodes[operands[position]] else {
+                        return None;
+                    };
+                    let form = Form::fusing(inner, outer, position)?;
+                    (uses[&operands[position]] == 1).then_some((form, position, [left, right]))
+                });
+                fusion.map_or(Form::Binary(outer), |(form, position, inner_operands)| {
+                    is_fused.insert(operands.remove(position));
+                    operands.splice(..0, inner_operands);
+                    form
+                })
+            }
+        };
+        all.push(Computation {
+            result,
+            form,
+            operands,
+        });
+    }
+    all.reverse();
+    all
 }
 
 struct Assembler<'a> {
@@ -113,8 +156,9 @@ impl Assembler<'_> {
             .collect();
         let needed = self.program.needed_by(results.iter().copied());
         let mut last_use = FxHashMap::default();
-        for &id in &needed {
-            last_use.extend(nodes[id].operands().map(|operand| (operand, id.index())));
+        let computations = computations(self.program, &needed, &results);
+        for (position, one) in computations.iter().enumerate() {
+            last_use.extend(one.operands.iter().map(|&operand| (operand, position)));
         }
         last_use.extend(results.iter().map(|&result| (result, usize::MAX)));
         let old_value_ends = needed.iter().filter_map(|id| match nodes[*id] {
@@ -127,13 +171,13 @@ impl Assembler<'_> {
             .map(|&(column, value)| (value, column))
             .collect();
 
-        let (mut places, mut instructions) = (self.homes.clone(), Vec::new());
+        let (mut places, mut code) = (self.homes.clone(), ColumnCode::default());
         let (mut free, mut fresh) = (Vec::new(), self.first_temporary..);
-        for &id in needed.iter().filter(|id| !self.homes.contains_key(id)) {
+        for (position, one) in computations.iter().enumerate() {
             let mut from = [0; 3];
-            for (register, operand) in from.iter_mut().zip(nodes[id].operands()) {
+            for (register, &operand) in from.iter_mut().zip(&one.operands) {
                 *register = places[&operand];
-                if last_use[&operand] == id.index()
+                if last_use[&operand] == position
                     && *register >= self.first_temporary
                     && !free.contains(register)
                 {
@@ -144,30 +188,18 @@ impl Assembler<'_> {
             let is_dead = |column: &&ColumnId| {
                 old_value_ends
                     .get(column)
-                    .is_none_or(|&end| end <= id.index())
+                    .is_none_or(|&end| end <= position)
             };
-            let own_column = stored_in.get(&id).filter(is_dead).map(|column| column.0);
+            let own_column = stored_in.get(&one.result).filter(is_dead).map(|column| column.0);
             let to = own_column
                 .or_else(|| free.pop())
                 .or_else(|| fresh.next())
                 .unwrap_or_default();
-            let operation = match nodes[id] {
-                Node::Binary(operation, ..) => Some(operation),
-                _ => None,
-            };
-            places.insert(id, to);
-            instructions.push(Instruction {
-                operation,
-                to,
-                from,
-            });
+            places.insert(one.result, to);
+            code.push(one.form, to, from);
         }
 
-        let copy = |to, from| Instruction {
-            operation: Some(Operation::Or),
-            to,
-            from: [from; 3],
-        };
+        let mut copy = |to, from| code.push(Form::Binary(Operation::Or), to, [from; 3]);
         let mut copies = Vec::new();
         for &(column, value) in stores
             .iter()
@@ -177,14 +209,15 @@ impl Assembler<'_> {
             // The column that it comes from may be about to be overwritten.
             if matches!(nodes[value], Node::Load(_)) {
                 let spare = fresh.next().unwrap_or_default();
-                instructions.push(copy(spare, std::mem::replace(&mut from, spare)));
+                copy(spare, std::mem::replace(&mut from, spare));
             }
-            copies.push(copy(column.0, from));
+            copies.push((column.0, from));
         }
-        instructions.extend(copies);
+        copies.into_iter().for_each(|(to, from)| copy(to, from));
         self.registers = self.registers.max(fresh.start);
         Routine {
-            instructions,
+            code,
+            operations: needed.iter().filter(|id| !self.homes.contains_key(id)).count(),
             outputs: outputs
                 .iter()
                 .map(|output| places[output] as usize)

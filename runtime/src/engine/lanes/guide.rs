@@ -8,7 +8,7 @@ use super::lane::{Lane, Step};
 use super::tuning::LanePlan;
 use crate::engine::machine::{Guide, Machine, Program};
 use crate::kernel::abi::Move;
-use crate::kernel::lane_random::Generator;
+use super::generators::Generator;
 use crate::kernel::random::Sequence;
 
 /// A guide forgets the configurations that it has met once they are so many.

@@ -5,15 +5,19 @@
 //! every move keeps its true probability. A run that meets anything else which lanes cannot do is
 //! made again on a machine, which a guide takes through the same moves.
 //!
-//! Each module uses only those before it: `code`, `draws`, `tuning`, `configurations`, `lane`,
-//! `pilot`, `guide`, `clocks`, `block`, `schedule`, `reader`, `runs`, `batch`.
+//! Each module uses only those before it: `columns`, `code`, `generators`, `draws`, `tuning`,
+//! `scale`, `configurations`, `lane`, `costs`, `pilot`, `guide`, `clocks`, `block`, `schedule`,
+//! `reader`, `runs`, `batch`.
 
 mod batch;
 mod block;
 mod clocks;
 mod code;
+mod columns;
 mod configurations;
+mod costs;
 mod draws;
+mod generators;
 mod guide;
 mod lane;
 mod pilot;

@@ -3,13 +3,13 @@
 //! The pilot has a fixed seed and counts its work, so it decides the same on every machine. What it
 //! fails to see costs time, and never changes a probability.
 
-use pflan_ir::access::{self, Input};
 use pflan_ir::ids::{ColumnId, Id};
 use pflan_ir::lanes::{LARGEST_VARIABLE, Lanes, Obstacle, Program as LaneProgram, Role};
 use pflan_ir::{Amount, Ir, Monitor};
 
 use super::code::Code;
 use super::configurations::{ConfigurationId, Configurations};
+use super::costs::Costs;
 use super::lane::{Lane, Step};
 use super::scale::{Scales, Terms};
 use super::tuning::{EPOCHS, LanePlan, Tuning, Unscaled};
@@ -24,9 +24,6 @@ const IDLE_STEPS: u64 = 128;
 
 /// Configurations beyond the pilot's own that the weights must fit.
 const MOST_CONFIGURATIONS: usize = 256;
-
-/// With more features that change, runs are taken to reach ever new configurations.
-const MOST_RECURRING_FEATURES: usize = 14;
 
 /// What the pilot has seen.
 #[derive(Default)]
@@ -60,12 +57,18 @@ pub fn plan_lanes(program: &Program, parameters: &[f64]) -> Result<LanePlan, Obs
         varying: varying_columns(ir, lanes),
         tuning: None,
     };
+    let costs = (program.lane_policy == LanePolicy::WhereQuicker).then(|| Costs::of(ir, &plan));
+    if costs.is_some_and(|costs| costs.vector_step >= costs.one_at_a_time) {
+        return Err(Obstacle::TooLarge);
+    }
     let mut configurations = Configurations::new(program, &plan);
     if !configurations[ConfigurationId::INITIAL].is_fit {
         return Err(Obstacle::Unfit);
     }
     let deadlines = deadlines(ir, &mut configurations);
-    let survey = survey(&plan, &mut configurations, &deadlines);
+    let most_changes = costs.map_or(usize::MAX, |costs| costs.most_feature_changes(PILOT_STEPS));
+    let survey = survey(&plan, &mut configurations, &deadlines, most_changes);
+    let survey = survey.ok_or(Obstacle::ScalarSteps)?;
     let horizon = deadlines
         .last()
         .filter(|last| last.is_finite())
@@ -85,7 +88,7 @@ pub fn plan_lanes(program: &Program, parameters: &[f64]) -> Result<LanePlan, Obs
     let fit = configurations.ids().filter(|&id| configurations[id].is_fit);
     let seen: Vec<_> = fit.map(|id| &configurations[id].unscaled).collect();
     let tuning = tune(lanes, &seen, &survey).ok_or(Obstacle::Unfit)?;
-    if program.lane_policy == LanePolicy::WhereQuicker {
+    if let Some(costs) = costs {
         check_growth(ir, lanes, &tuning, &survey, horizon)?;
         if survey.has_met_trouble {
             return Err(Obstacle::Fault);
@@ -93,7 +96,7 @@ pub fn plan_lanes(program: &Program, parameters: &[f64]) -> Result<LanePlan, Obs
         if survey.has_idled && horizon.is_none() {
             return Err(Obstacle::Idles);
         }
-        check_cost(ir, &plan, &tuning, &survey, &configurations)?;
+        check_cost(costs, &plan, &tuning, &survey, &configurations)?;
     }
     plan.tuning = Some(tuning);
     Ok(plan)
@@ -131,7 +134,8 @@ fn deadlines(ir: &Ir, configurations: &mut Configurations<'_>) -> Vec<f64> {
     deadlines
 }
 
-fn survey(plan: &LanePlan, configurations: &mut Configurations<'_>, deadlines: &[f64]) -> Survey {
+/// Gives up after `most_changes` of the features, since each new configuration takes a while.
+fn survey(plan: &LanePlan, configurations: &mut Configurations<'_>, deadlines: &[f64], most_changes: usize) -> Option<Survey> {
     let last = deadlines.last().copied().unwrap_or(f64::INFINITY);
     let longest_run = match plan.is_continuous {
         true => LONGEST_RUN,
@@ -191,6 +195,9 @@ fn survey(plan: &LanePlan, configurations: &mut Configurations<'_>, deadlines: &
                     break;
                 }
             }
+            if survey.feature_changes > most_changes {
+                return None;
+            }
             survey.steps.push((from, rate));
             for &column in &state {
                 survey.largest[column] =
@@ -209,7 +216,7 @@ fn survey(plan: &LanePlan, configurations: &mut Configurations<'_>, deadlines: &
             }
         }
     }
-    survey
+    Some(survey)
 }
 
 /// Each limit's column, with the column that it limits.
@@ -300,9 +307,9 @@ fn check_growth(
     Ok(())
 }
 
-/// Compares estimates of a step's time, in nanoseconds as they were measured with AVX2.
+/// Refuses a model whose lanes would too often be stepped alone.
 fn check_cost(
-    ir: &Ir,
+    costs: Costs,
     plan: &LanePlan,
     tuning: &Tuning,
     survey: &Survey,
@@ -328,30 +335,8 @@ fn check_cost(
     let slow_deadlocks = survey.deadlocks * usize::from(plan.program.waiting_has_effect);
     let others = slow_deadlocks + survey.deadlines + survey.immediate;
     let alone = (escaped.sum::<f64>() + others as f64) / steps;
-    let changed = ir
-        .transitions
-        .values()
-        .flat_map(|one| one.installs.into_iter().chain(one.uninstalls));
-    let changed: std::collections::BTreeSet<_> = changed.collect();
-    let code = &plan.code;
-    let feature_change = match changed.len() <= MOST_RECURRING_FEATURES {
-        true => 25.0,
-        false => 1000.0 + 20.0 * plan.program.nodes.len() as f64,
-    };
-    let vector = 0.5 + 0.03 * code.step.len() as f64;
-    let scalar = alone * (100.0 + 3.0 * (code.multiplicities.len() + code.take.len()) as f64)
-        + feature_change * survey.feature_changes as f64 / steps;
-
-    let weights = ir.transitions.values().map(|one| one.weight);
-    let reads_variables = access::reads(&ir.exprs, weights)
-        .iter()
-        .any(|input| !matches!(input, Input::Feature(_)));
-    let one_at_a_time =
-        12.0 + (plan.program.terms.len() as f64).min(if reads_variables { 70.0 } else { 20.0 });
-    let one_at_a_time = one_at_a_time + 10.0 * ir.control.channels.len() as f64;
-    match (vector < one_at_a_time, vector + scalar < one_at_a_time) {
-        (false, _) => Err(Obstacle::TooLarge),
-        (_, false) => Err(Obstacle::ScalarSteps),
-        _ => Ok(()),
-    }
+    let changes = survey.feature_changes as f64 / steps;
+    let scalar = alone * costs.step_alone + changes * costs.feature_change;
+    let is_quicker = costs.vector_step + scalar < costs.one_at_a_time;
+    is_quicker.then_some(()).ok_or(Obstacle::ScalarSteps)
 }

@@ -6,7 +6,7 @@ use pflan_ir::lanes::Reading;
 use super::block::{Block, lanes_of};
 use super::configurations::Configurations;
 use super::tuning::LanePlan;
-use crate::kernel::columns::LaneSet;
+use super::columns::LaneSet;
 use crate::kernel::instructions::Instructions;
 use crate::kernel::lanes::LANES;
 

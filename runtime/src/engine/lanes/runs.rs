@@ -11,7 +11,7 @@ use super::reader::Reader;
 use super::schedule::Schedule;
 use super::tuning::LanePlan;
 use crate::engine::monitor::NEVER;
-use crate::kernel::columns::LaneSet;
+use super::columns::LaneSet;
 
 /// What a run gives a question.
 #[derive(Clone, Copy)]

@@ -1,22 +1,20 @@
 //! A safe handle on one machine of a compiled model.
 
-use std::cell::OnceCell;
-use std::ffi::c_void;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use bitvec::slice::BitSlice;
 use pflan_ir::expr::Function;
 use pflan_ir::ids::{ExprId, Id, VariableId};
 use pflan_ir::{Amount, Observation};
-use pflan_solver::{Literal, Solver};
 
 use super::guide::Guide;
 use super::products::{Configurator, Listing};
 use super::program::Program;
+use super::solver::{self, LazySolver};
 use crate::engine::interpreter::Interpreter;
 use crate::kernel::abi::{
-    Fault, FaultKind, Handle, Host, Interface, Move, MoveList, NO_FEATURE, Pause, RunRequest,
+    Fault, FaultKind, Handle, Host, Interface, Move, MoveList, Pause, RunRequest, Satisfiable,
     Slice, SliceMut, Status, Successors,
 };
 use crate::kernel::{Environment, State};
@@ -82,34 +80,6 @@ pub struct Machine<'a> {
     twin: Option<Box<Machine<'a>>>,
 }
 
-/// A solver that is built only once it is needed.
-struct LazySolver<'a> {
-    program: &'a Program,
-    solver: OnceCell<Solver>,
-    literals: Vec<Literal>,
-    stop: Option<Arc<AtomicBool>>,
-    calls: usize,
-}
-
-impl LazySolver<'_> {
-    fn satisfiable(&mut self, installed: &[u64], dropped: Option<u32>, literals: &[u32]) -> bool {
-        if self
-            .stop
-            .as_ref()
-            .is_some_and(|stop| stop.load(Ordering::Relaxed))
-        {
-            return false;
-        }
-        self.calls += 1;
-        self.literals.clear();
-        self.literals.extend(literals.iter().copied().map(Literal));
-        self.solver
-            .get_or_init(|| Solver::new(self.program.solver_formula()));
-        let solver = self.solver.get_mut();
-        solver.is_some_and(|solver| solver.satisfiable(installed, dropped, &self.literals))
-    }
-}
-
 // SAFETY: a machine owns what its pointers lead to, and none of that is tied to a thread.
 unsafe impl Send for Machine<'_> {}
 
@@ -124,16 +94,10 @@ macro_rules! call {
 
 impl<'a> Machine<'a> {
     pub fn new(program: &'a Program, parameters: &[f64]) -> Self {
-        let solver = Box::into_raw(Box::new(LazySolver {
-            program,
-            solver: OnceCell::new(),
-            literals: Vec::new(),
-            stop: None,
-            calls: 0,
-        }));
+        let solver = Box::into_raw(Box::new(LazySolver::new(program)));
         let configurator = program.configurator().map(Box::new);
         let configurator = configurator.map_or(std::ptr::null_mut(), Box::into_raw);
-        let (interface, handle) = program.create(host(solver, configurator), parameters);
+        let (interface, handle) = program.create(host(solver, solver::ask_in_run, configurator), parameters);
         Machine {
             program,
             interface,
@@ -216,7 +180,7 @@ impl<'a> Machine<'a> {
             inspector: Inspector {
                 interpreter,
                 state: State::new(interpreter, &self.parameters),
-                env: Environment::new(host(self.solver, self.configurator)),
+                env: Environment::new(host(self.solver, solver::ask_apart, self.configurator)),
             },
             _solver_owner: self,
         }
@@ -226,12 +190,11 @@ impl<'a> Machine<'a> {
     pub fn inspect(&mut self) -> Inspector<'_> {
         let interpreter = self.program.interpreter();
         let mut state = State::new(interpreter, &self.parameters);
-        let mut words = self.save().iter();
-        state.load(&mut || words.next().copied().unwrap_or(0));
+        state.load(self.save());
         Inspector {
             interpreter,
             state,
-            env: Environment::new(host(self.solver, self.configurator)),
+            env: Environment::new(host(self.solver, solver::ask_apart, self.configurator)),
         }
     }
 
@@ -373,8 +336,8 @@ impl<'a> Machine<'a> {
     /// Takes each enabled move from the current state. The machine must be loaded afterwards.
     #[inline]
     pub fn successors(&mut self) -> Successors<'_> {
-        let has_history = !self.program.ir.history.is_empty();
-        call!(self.successors(has_history))
+        let request = self.program.search_request();
+        call!(self.successors(&request))
     }
 
     /// A second machine with the same parameters, to look ahead on without disturbing this run.
@@ -487,14 +450,14 @@ pub struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     pub fn load(&mut self, words: &[u64], steps: u64) -> &Inspector<'a> {
-        let (state, mut words) = (&mut self.inspector.state, words.iter());
-        state.load(&mut || words.next().copied().unwrap_or(0));
+        let state = &mut self.inspector.state;
+        state.load(words);
         state.steps = steps;
         &self.inspector
     }
 }
 
-fn host(solver: *mut LazySolver<'_>, configurator: *mut Configurator<'_>) -> Host {
+fn host(solver: *mut LazySolver<'_>, satisfiable: Satisfiable, configurator: *mut Configurator<'_>) -> Host {
     Host {
         solver: solver.cast(),
         satisfiable,
@@ -512,18 +475,6 @@ fn checked(status: Status) -> Outcome<Status> {
             steps: status.steps,
         }),
     }
-}
-
-unsafe extern "C" fn satisfiable(
-    solver: *mut c_void,
-    installed: Slice<u64>,
-    dropped: u32,
-    literals: Slice<u32>,
-) -> bool {
-    // SAFETY: this is the solver of the calling machine, which uses it one call at a time.
-    let solver = unsafe { &mut *solver.cast::<LazySolver<'_>>() };
-    let dropped = (dropped != NO_FEATURE).then_some(dropped);
-    solver.satisfiable(installed.get(), dropped, literals.get())
 }
 
 extern "C" fn function(number: u32, left: f64, right: f64) -> f64 {

@@ -7,6 +7,7 @@ mod handle;
 mod products;
 mod program;
 mod saved;
+mod solver;
 
 pub use blocking::BlockingSides;
 pub use guide::Guide;

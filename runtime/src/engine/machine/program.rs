@@ -7,14 +7,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock};
 
 use pflan_ir::Ir;
-use pflan_ir::ids::{FeatureId, Id};
+use pflan_ir::access::Input;
+use pflan_ir::ids::{FeatureId, Id, VariableId};
 use pflan_solver::{Formula, Rule, RuleKind};
 
 use super::products::{Configurator, Line};
 use crate::engine::interpreter::Interpreter;
 use crate::kernel::UpdateRates;
-use crate::kernel::abi::{Handle, Host, Interface, Slice};
-use crate::kernel::lanes::StepFunction;
+use crate::kernel::abi::{Handle, Host, Interface, SearchRequest, Slice};
+use crate::kernel::lanes::LaneCode;
 
 static INTERPRETED: Interface = Interface::of::<&Interpreter>();
 
@@ -32,6 +33,7 @@ pub struct Program {
     /// For settings that have been tried, whether the states fit a table.
     fits_a_table: Mutex<BTreeMap<Vec<u64>, bool>>,
     line: OnceLock<Line>,
+    writes: OnceLock<Vec<u64>>,
 }
 
 /// When the direct engine steps runs in lanes. Only tests and benchmarks change it.
@@ -64,6 +66,7 @@ impl Program {
             solver_formula: OnceLock::new(),
             fits_a_table: Mutex::default(),
             line: OnceLock::new(),
+            writes: OnceLock::new(),
         }
     }
 
@@ -100,8 +103,9 @@ impl Program {
     }
 
     /// Generated code for the step of the IR's lanes, if there is any yet.
-    pub(crate) fn step_lanes(&self) -> Option<StepFunction> {
-        self.native.get()?.interface.step_lanes
+    pub(crate) fn lane_code(&self) -> LaneCode {
+        let native = self.native.get();
+        native.map_or(LaneCode::NONE, |native| native.interface.lanes)
     }
 
     pub fn ir(&self) -> &Ir {
@@ -131,6 +135,15 @@ impl Program {
         let products = self.ir.products.as_ref()?;
         let line = self.line.get_or_init(|| Line::new(&self.ir, products));
         Some(Configurator::new(&self.ir, products, line))
+    }
+
+    #[inline]
+    pub(super) fn search_request(&self) -> SearchRequest<'_> {
+        let writes = self.writes.get_or_init(|| written_words(&self.ir));
+        SearchRequest {
+            writes: Slice::new(writes),
+            has_history: !self.ir.history.is_empty(),
+        }
     }
 
     /// A new run in the best back end so far, with the functions that serve it.
@@ -174,4 +187,20 @@ impl Program {
             formula
         })
     }
+}
+
+/// As in [`SearchRequest::writes`].
+fn written_words(ir: &Ir) -> Vec<u64> {
+    let add = |bits: u64, variable: VariableId| bits | 1 << (variable.0 % 64);
+    let history = ir.history.iter().map(|one| one.variable).fold(0, add);
+    let bits = ir.transitions.values().map(|transition| {
+        let writes = transition.effect().writes(&ir.exprs, &ir.attributes);
+        writes.iter().fold(history, |bits, (input, _)| match input {
+            Input::Variable(_) | Input::AnyElement { .. } => {
+                input.variables().take(64).fold(bits, add)
+            }
+            _ => u64::MAX,
+        })
+    });
+    bits.collect()
 }

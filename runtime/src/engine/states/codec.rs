@@ -19,6 +19,7 @@ use std::ops::Range;
 const WHOLE: u64 = 0xFFF8 << 48;
 
 const NO_PLACE: u32 = u32::MAX;
+const RECENT_FLIPS: usize = 1024;
 
 pub struct Codec {
     /// The words of the first state.
@@ -28,6 +29,17 @@ pub struct Codec {
     places: Vec<Option<Box<[u32; 64]>>>,
     /// For each place in the key, its word and its bit.
     owners: Vec<(u32, u8)>,
+    /// A cache, since a model's moves flip the same few groups of bits again and again.
+    recent: Box<[Flip; RECENT_FLIPS]>,
+}
+
+/// These bits of a word's code are those of `mask` in one word of the key.
+#[derive(Clone, Copy, Default)]
+struct Flip {
+    index: u32,
+    part: u32,
+    difference: u64,
+    mask: u64,
 }
 
 /// The words of one state. Moving it to a similar state is cheap.
@@ -46,6 +58,7 @@ impl Codec {
             first,
             floats,
             owners: Vec::new(),
+            recent: Box::new([Flip::default(); RECENT_FLIPS]),
         }
     }
 
@@ -74,28 +87,57 @@ impl Codec {
         }
     }
 
-    /// Calls `flip` with each place of the key that changes when this word of the cursor does.
+    /// Calls `flip` with the words of the key, and their bits, that change when this word of the
+    /// cursor does.
     #[inline(always)]
     pub fn change(
         &mut self,
         cursor: &Cursor,
         index: usize,
         word: u64,
-        mut flip: impl FnMut(usize),
+        mut flip: impl FnMut(usize, u64),
+    ) {
+        let difference = cursor.codes.get(index).unwrap_or(&0) ^ self.code(index, word);
+        let hash = (difference ^ (index as u64) << 20).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let slot = (hash >> (64 - RECENT_FLIPS.ilog2())) as usize;
+        let known = self.recent[slot];
+        match known.difference == difference && known.index as usize == index {
+            true => flip(known.part as usize, known.mask),
+            false => self.find_flips(slot, index, difference, &mut flip),
+        }
+    }
+
+    #[inline(never)]
+    fn find_flips(
+        &mut self,
+        slot: usize,
+        index: usize,
+        difference: u64,
+        flip: &mut dyn FnMut(usize, u64),
     ) {
         if index >= self.first.len() {
             self.first.resize(index + 1, 0);
             self.places.resize(index + 1, None);
         }
-        let difference = cursor.codes.get(index).unwrap_or(&0) ^ self.code(index, word);
         let places = self.places[index].get_or_insert_with(|| Box::new([NO_PLACE; 64]));
+        let mut last = Flip {
+            index: index as u32,
+            ..Flip::default()
+        };
         for bit in ones(difference) {
             if places[bit] == NO_PLACE {
                 places[bit] = self.owners.len() as u32;
                 self.owners.push((index as u32, bit as u8));
             }
-            flip(places[bit] as usize);
+            if places[bit] / 64 != last.part {
+                flip(last.part as usize, last.mask);
+                (last.part, last.difference, last.mask) = (places[bit] / 64, 0, 0);
+            }
+            last.difference |= 1 << bit;
+            last.mask |= 1 << (places[bit] % 64);
         }
+        flip(last.part as usize, last.mask);
+        self.recent[slot] = last;
     }
 
     #[inline(always)]
@@ -152,9 +194,7 @@ mod tests {
             let mut key = keys[keys.len() - 1];
             codec.decode(&key, &mut cursor);
             for (index, &word) in state.iter().enumerate() {
-                codec.change(&cursor, index, word, |place| {
-                    key[place / 64] ^= 1 << (place % 64)
-                });
+                codec.change(&cursor, index, word, |part, mask| key[part] ^= mask);
             }
             keys.push(key);
         }
@@ -169,7 +209,7 @@ mod tests {
     fn a_small_whole_variable_takes_few_bits() {
         let (mut codec, mut cursor) = (Codec::new(vec![3f64.to_bits()], 0..1), Cursor::default());
         codec.decode(&[0], &mut cursor);
-        (-7..=7).for_each(|x| codec.change(&cursor, 0, f64::from(x).to_bits(), |_| {}));
+        (-7..=7).for_each(|x| codec.change(&cursor, 0, f64::from(x).to_bits(), |_, _| {}));
         assert_eq!(codec.owners.len(), 4);
     }
 }

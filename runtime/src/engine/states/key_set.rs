@@ -52,14 +52,15 @@ impl Keys {
         self.count += 1;
     }
 
-    /// Flips one bit of the last key, and widens all if they are too narrow for it.
-    #[inline]
-    pub fn flip_in_last(&mut self, place: usize) {
-        if place / 64 >= self.width {
+    /// Flips bits in one word of the last key, and widens all if they are too narrow for it.
+    #[inline(always)]
+    pub fn flip_in_last(&mut self, part: usize, mask: u64) {
+        if part >= self.width {
             // Widening by a part of the width keeps the copying linear.
-            self.widen(place / 64 + 1 + self.width / 4);
+            self.widen(part + 1 + self.width / 4);
         }
-        self.words[(self.count - 1) * self.width + place / 64] ^= 1 << (place % 64);
+        let last = self.words.len() - self.width;
+        self.words[last + part] ^= mask;
     }
 
     pub fn clear(&mut self) {
@@ -209,7 +210,7 @@ mod tests {
             batch.clear();
             for place in 0..count {
                 batch.push(&[0]);
-                batch.flip_in_last(place);
+                batch.flip_in_last(place / 64, 1 << (place % 64));
             }
             set.insert_all(&batch, &mut numbers);
             assert_eq!(numbers, Vec::from_iter(0..count as u32));

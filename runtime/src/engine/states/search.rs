@@ -381,6 +381,6 @@ impl Targets {
     fn set(&mut self, index: usize, word: u64) {
         let keys = &mut self.keys;
         self.codec
-            .change(&self.source, index, word, |place| keys.flip_in_last(place));
+            .change(&self.source, index, word, |part, mask| keys.flip_in_last(part, mask));
     }
 }

@@ -160,7 +160,7 @@ pub fn explore(
     let horizon = plan.last_deadline().min(plan.max_steps);
     let (mut kinds, mut values, mut exit_rates) = (Vec::new(), Vec::new(), Vec::new());
     let mut search = Search::from_start(machine, &abstraction);
-    let mut depth = 0;
+    let (mut depth, mut widest) = (0, 1);
     while let Some(visit) = search.next() {
         depth = visit.depth;
         let row = new_row(&mut values, asked.len());
@@ -187,8 +187,11 @@ pub fn explore(
             kinds.push(Kind::Live);
         }
         let work = search.work() + WORK_OF_AN_OBSERVATION * values.len();
+        // Some state has led to at least this many others.
+        widest = widest.max((search.states() - 1) / kinds.len());
+        let slots = search.states() * widest.next_power_of_two();
         // Each state may yet get an idle twin.
-        if work > budget.work || search.states() >= 1 << (STATE_BITS - 1) {
+        if work > budget.work || slots > budget.slots || search.states() >= 1 << (STATE_BITS - 1) {
             return Err(NoTable::OverBudget);
         }
         if plan.is_cancelled() {

@@ -1,8 +1,8 @@
 //! The 32 random bits of each step in lanes, from xoshiro128++ (Blackman and Vigna, 2021).
 
-use super::instructions::{Instructions, Vectorised};
-use super::lanes::{Column, LANES};
-use super::random::Sequence;
+use crate::kernel::instructions::{Instructions, Vectorised};
+use crate::kernel::lanes::{Column, LANES};
+use crate::kernel::random::Sequence;
 
 #[derive(Clone, Copy, Default)]
 pub struct Generator([u32; 4]);
