@@ -52,16 +52,7 @@ impl SetTables {
         };
         let optional = |observation: Option<Observation>| observation.map_or(NONE, |one| one.0);
         for (number, set) in (0..).zip(sets) {
-            tables.sets.push(kernel::RejectionSet {
-                readmits: set.bit,
-                uniform_weight: set.uniform_weight.unwrap_or(0.0),
-                first_member: tables.members.len() as u32,
-                members: set.members.len() as u32,
-                factor: optional(set.factor),
-                location: set.location.map_or(NONE, |location| location.0),
-                first_level: tables.levels.len() as u32,
-                levels: set.levels.len() as u32,
-            });
+            let first_member = tables.members.len();
             tables.members.extend(set.members.iter().map(|member| {
                 let location = &locations[member.location.index()];
                 kernel::Member {
@@ -74,6 +65,17 @@ impl SetTables {
                     slot: location.slot,
                 }
             }));
+            tables.sets.push(kernel::RejectionSet {
+                readmits: set.bit,
+                uniform_weight: set.uniform_weight.unwrap_or(0.0),
+                first_member: first_member as u32,
+                members: set.members.len() as u32,
+                factor: optional(set.factor),
+                location: set.location.map_or(NONE, |location| location.0),
+                first_level: tables.levels.len() as u32,
+                levels: set.levels.len() as u32,
+                is_regular: is_regular(&tables.members[first_member..]).into(),
+            });
             tables
                 .levels
                 .extend(set.levels.iter().map(|level| kernel::Level {
@@ -101,4 +103,12 @@ impl SetTables {
             ..self.scalars
         }
     }
+}
+
+fn is_regular(members: &[kernel::Member]) -> bool {
+    members.windows(2).all(|pair| {
+        let (one, next) = (pair[0], pair[1]);
+        let next_chance = one.chance.saturating_add(1);
+        (next.slot, next.edge, next.chance) == (one.slot, one.edge + 1, next_chance)
+    })
 }

@@ -62,16 +62,16 @@ impl<'a, T> SliceMut<'a, T> {
     }
 }
 
-/// The features that were installed last. With them, the solver need not go through all the others
-/// at each question.
+/// The features that were last installed or uninstalled. With them, the solver need not go through
+/// all the others at each question.
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
-pub struct InstallLog {
+pub struct FeatureLog {
     pub count: u64,
-    latest: [u32; InstallLog::KEPT as usize],
+    latest: [u32; FeatureLog::KEPT as usize],
 }
 
-impl InstallLog {
+impl FeatureLog {
     const KEPT: u64 = 4;
 
     #[inline(always)]
@@ -85,7 +85,7 @@ impl InstallLog {
         self.count += Self::KEPT + 1;
     }
 
-    /// Those that were installed since the log had this count, unless they are too many.
+    /// Those that have changed since the log had this count, unless they are too many.
     #[inline]
     pub fn since(&self, count: u64) -> Option<impl Iterator<Item = u32>> {
         let features = (count..self.count).map(|one| self.latest[(one % Self::KEPT) as usize]);
@@ -93,9 +93,17 @@ impl InstallLog {
     }
 }
 
-/// Takes the solver, the installed features and their log, a dropped feature, and literals.
-pub type Satisfiable =
-    unsafe extern "C" fn(*mut c_void, Slice<u64>, &InstallLog, u32, Slice<u32>) -> bool;
+/// Can the store's rules hold with the installed features, less the dropped one, and the literals?
+#[repr(C)]
+pub struct SolverQuestion<'a> {
+    pub installed: Slice<'a, u64>,
+    pub log: &'a FeatureLog,
+    /// It may be [`NO_FEATURE`].
+    pub dropped: u32,
+    pub literals: Slice<'a, u32>,
+}
+
+pub type Satisfiable = unsafe extern "C" fn(*mut c_void, &SolverQuestion) -> bool;
 
 /// What a run asks of the host.
 #[derive(Clone, Copy)]

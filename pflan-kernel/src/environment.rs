@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use super::abi::{Answer, Configured, Configuring, Fault, FaultKind, Host, InstallLog, NO_FEATURE, Slice};
+use super::abi::{Answer, Configured, Configuring, Fault, FaultKind, Host, Slice, SolverQuestion};
 
 pub struct Environment {
     host: Host,
@@ -68,19 +68,10 @@ impl Environment {
         (self.host.function)(function, left, right)
     }
 
-    /// Whether the store's rules can hold with `features` and all of `literals`.
     #[inline(always)]
-    pub(super) fn satisfiable(
-        &self,
-        features: &[u64],
-        log: &InstallLog,
-        dropped: Option<usize>,
-        literals: &[u32],
-    ) -> bool {
-        let dropped = dropped.map_or(NO_FEATURE, |feature| feature as u32);
-        let (features, literals) = (Slice::new(features), Slice::new(literals));
+    pub(super) fn satisfiable(&self, question: &SolverQuestion<'_>) -> bool {
         // SAFETY: the host keeps its solver alive for as long as this machine.
-        unsafe { (self.host.satisfiable)(self.host.solver, features, log, dropped, literals) }
+        unsafe { (self.host.satisfiable)(self.host.solver, question) }
     }
 
     /// Puts a question about the products that have `features`.

@@ -3,7 +3,8 @@
 use std::ffi::c_void;
 
 use super::abi::{
-    Handle, Host, Interface, Move, MoveList, RunRequest, SearchRequest, Slice, SliceMut, Status, Successors,
+    Handle, Host, Interface, Move, MoveList, RunRequest, SearchRequest, Slice, SliceMut, Status,
+    Successors,
 };
 use super::rate_cache::UpdateRates;
 use super::run::Run;

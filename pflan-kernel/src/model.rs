@@ -1,6 +1,6 @@
 //! What generated code and the interpreter implement, and the state that they work on.
 
-use super::abi::InstallLog;
+use super::abi::{FeatureLog, NO_FEATURE, Slice, SolverQuestion};
 use super::changes::Changes;
 use super::control::{Control, Edge};
 use super::data::{Array, Mask};
@@ -78,7 +78,7 @@ pub struct Initial<'a> {
 /// All of a run's state but its control.
 pub struct State<M: Model> {
     pub features: M::Features,
-    pub(super) installs: InstallLog,
+    pub(super) log: FeatureLog,
     /// Attribute totals, in units of their last decimal place.
     pub totals: M::Totals,
     pub variables: M::Variables,
@@ -98,7 +98,7 @@ impl<M: Model> State<M> {
         let initial = model.initial();
         let mut state = State::<M> {
             features: Array::filled(0, initial.features.len()),
-            installs: InstallLog::default(),
+            log: FeatureLog::default(),
             totals: Array::filled(0, initial.totals.len()),
             variables: Array::filled(0.0, initial.variables.len()),
             parameters: Array::filled(0.0, parameters.len()),
@@ -115,7 +115,7 @@ impl<M: Model> State<M> {
     #[inline(always)]
     pub(super) fn reset(&mut self, initial: Initial<'_>) {
         self.features.items_mut().copy_from_slice(initial.features);
-        self.installs.add_many();
+        self.log.add_many();
         self.totals.items_mut().copy_from_slice(initial.totals);
         self.variables
             .items_mut()
@@ -138,7 +138,12 @@ impl<M: Model> State<M> {
     /// Whether the store's rules can hold with the installed features and all of `literals`.
     #[inline(always)]
     pub fn satisfiable(&self, env: &Environment, dropped: Option<usize>, literals: &[u32]) -> bool {
-        env.satisfiable(self.features.items(), &self.installs, dropped, literals)
+        env.satisfiable(&SolverQuestion {
+            installed: Slice::new(self.features.items()),
+            log: &self.log,
+            dropped: dropped.map_or(NO_FEATURE, |feature| feature as u32),
+            literals: Slice::new(literals),
+        })
     }
 
     /// Tells whether that is a change.
@@ -146,13 +151,14 @@ impl<M: Model> State<M> {
     pub fn install(&mut self, feature: usize) -> bool {
         let is_new = !self.installed(feature);
         self.features.items_mut()[feature / 64] |= 1 << (feature % 64);
-        self.installs.add(feature as u32);
+        self.log.add(feature as u32);
         is_new
     }
 
     #[inline(always)]
     pub fn uninstall(&mut self, feature: usize) {
         self.features.items_mut()[feature / 64] &= !(1 << (feature % 64));
+        self.log.add(feature as u32);
     }
 
     /// Tells whether that is a change.
@@ -214,7 +220,7 @@ impl<M: Model> State<M> {
         for (index, word) in self.features.items_mut().iter_mut().enumerate() {
             *word = changes.undo(index, *word);
         }
-        self.installs.add_many();
+        self.log.add_many();
         for (index, total) in self.totals.items_mut().iter_mut().enumerate() {
             let low = changes.undo(first_total + 2 * index, *total as u64);
             let high = changes.undo(first_total + 2 * index + 1, (*total >> 64) as u64);
@@ -230,7 +236,7 @@ impl<M: Model> State<M> {
         self.features
             .items_mut()
             .copy_from_slice(&own[..first_variable]);
-        self.installs.add_many();
+        self.log.add_many();
         for (index, value) in self.variables.items_mut().iter_mut().enumerate() {
             *value = f64::from_bits(own[first_variable + index]);
         }

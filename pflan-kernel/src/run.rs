@@ -4,7 +4,8 @@
 //! interleaves the phases of several runs.
 
 use super::abi::{
-    Fault, FaultKind, Host, Move, MoveList, Pause, RunRequest, SearchRequest, Status, Successor, WordChange,
+    Fault, FaultKind, Host, Move, MoveList, Pause, RunRequest, SearchRequest, Status, Successor,
+    WordChange,
 };
 use super::changes::Changes;
 use super::clock::Clock;

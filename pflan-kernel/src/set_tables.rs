@@ -31,6 +31,9 @@ pub struct RejectionSet {
     pub location: u32,
     pub first_level: u32,
     pub levels: u32,
+    /// 1 if its members lie in one slot, and their edges and chances have consecutive numbers. A
+    /// draw then needs no look at the member.
+    pub is_regular: u64,
 }
 
 /// One term of an edge's rate: `weight` times `own` times `chance`, times the set's factor.
@@ -71,7 +74,7 @@ pub struct IndexedWrite {
     pub index: u32,
 }
 
-// SAFETY: it holds only numbers, the widest first, and fills its last word.
+// SAFETY: it holds only numbers, and they fill whole words.
 unsafe impl Plain for RejectionSet {}
 // SAFETY: as above.
 unsafe impl Plain for Member {}

@@ -35,19 +35,9 @@ pub const LARGEST_PART: f64 = 1e90;
 /// A smaller total may owe its digits to the order in which the parts were multiplied.
 const SMALLEST_TOTAL: f64 = 1e-200;
 
+/// A member's weight, or one of two negative marks. A large model's cache has no room for an enum.
 #[derive(Clone, Copy, PartialEq)]
-enum Offer {
-    /// No part stands at its location.
-    Absent,
-    Weight(f64),
-    Doubtful,
-}
-
-#[derive(Clone, Copy)]
-struct MemberState {
-    offer: Offer,
-    is_refused: bool,
-}
+struct Offer(f64);
 
 /// What is known of the factor and the window that all members of a set share.
 #[derive(Clone, Copy, PartialEq)]
@@ -74,7 +64,9 @@ struct SetState {
 
 pub(super) struct Sets<M: Model> {
     model: M,
-    members: Box<[MemberState]>,
+    /// These two have an item for each member.
+    offers: Box<[Offer]>,
+    is_refused: Box<[bool]>,
     sets: Box<[SetState]>,
     /// The rate of each set, which is a NaN if it is doubtful. The second tree has the immediate ones.
     rates: [SumTree; 2],
@@ -111,13 +103,10 @@ impl<M: Model> Sets<M> {
                 refused: Vec::new(),
             }
         });
-        let absent = MemberState {
-            offer: Offer::Absent,
-            is_refused: false,
-        };
         Sets {
             model,
-            members: vec![absent; tables.members.len()].into(),
+            offers: vec![Offer::ABSENT; tables.members.len()].into(),
+            is_refused: vec![false; tables.members.len()].into(),
             sets: sets.collect(),
             rates: [false, true].map(|class| SumTree::new(tables.sets_of(class).len())),
             dependencies: Dependencies::new(model),
@@ -230,22 +219,23 @@ impl<M: Model> Sets<M> {
             };
         let state = &mut self.sets[set];
         let place = state.weights.draw(&state.window, random);
-        let number = tables.sets[set].first_member as usize + place;
-        let member = &tables.members[number];
+        let first = tables.sets[set].first_member as usize;
+        let (known, offset) = match tables.sets[set].is_regular {
+            0 => (&tables.members[first + place], 0),
+            _ => (&tables.members[first], place as u32),
+        };
+        let (slot, edge) = (known.slot, known.edge + offset);
         // In a large model the edge is seldom in the cache. It arrives while the chance is evaluated.
-        std::hint::black_box(model.control().edges[member.edge as usize].row);
-        let chance = match member.chance {
+        std::hint::black_box(model.control().edges[edge as usize].row);
+        let chance = match known.chance {
             NONE => 1.0,
-            observation => model.observe_apart(observation, s, env),
+            observation => model.observe_apart(observation + offset, s, env),
         };
         if chance == 0.0 {
-            self.refuse(set, number, place);
+            self.refuse(set, first + place, place);
             return None;
         }
-        (chance >= 1.0 || random.fraction() < chance).then_some(Choice {
-            slot: member.slot,
-            edge: member.edge,
-        })
+        (chance >= 1.0 || random.fraction() < chance).then_some(Choice { slot, edge })
     }
 
     #[cold]
@@ -267,7 +257,7 @@ impl<M: Model> Sets<M> {
         } else {
             state.refused.push(place as u32);
             state.weights.set(place, 0.0);
-            self.members[member].is_refused = true;
+            self.is_refused[member] = true;
         }
         self.sum_up(set);
     }
@@ -285,9 +275,11 @@ impl<M: Model> Sets<M> {
                 order.restore();
             }
             while let Some(place) = state.refused.pop() {
-                let member = &mut self.members[(layout.first_member + place) as usize];
-                member.is_refused = false;
-                state.weights.set(place as usize, member.offer.weight());
+                let member = (layout.first_member + place) as usize;
+                self.is_refused[member] = false;
+                state
+                    .weights
+                    .set(place as usize, self.offers[member].weight());
             }
             state.is_refusing = false;
             self.refusing.swap_remove(index);
@@ -339,24 +331,21 @@ impl<M: Model> Sets<M> {
             _ => 1.0,
         };
         let offer = match copies == 0.0 {
-            true => Offer::Absent,
+            true => Offer::ABSENT,
             false => self
                 .part(member.own, s, env)
-                .map_or(Offer::Doubtful, |own| {
-                    Offer::Weight(member.weight * own * copies)
-                }),
+                .map_or(Offer::DOUBTFUL, |own| Offer(member.weight * own * copies)),
         };
-        let state = &mut self.members[number];
-        let old = std::mem::replace(&mut state.offer, offer);
+        let old = std::mem::replace(&mut self.offers[number], offer);
         if old == offer {
             return;
         }
         let set = &mut self.sets[member.set as usize];
-        set.offered += u32::from(offer != Offer::Absent);
-        set.offered -= u32::from(old != Offer::Absent);
-        set.doubtful += u32::from(offer == Offer::Doubtful);
-        set.doubtful -= u32::from(old == Offer::Doubtful);
-        if !state.is_refused {
+        set.offered += u32::from(offer != Offer::ABSENT);
+        set.offered -= u32::from(old != Offer::ABSENT);
+        set.doubtful += u32::from(offer == Offer::DOUBTFUL);
+        set.doubtful -= u32::from(old == Offer::DOUBTFUL);
+        if !self.is_refused[number] {
             let place = number - layout.first_member as usize;
             set.weights.set(place, offer.weight());
         }
@@ -365,13 +354,7 @@ impl<M: Model> Sets<M> {
     }
 
     #[inline(always)]
-    fn scale_of(
-        &mut self,
-        set: usize,
-        parts: &Parts<M>,
-        s: &State<M>,
-        env: &Environment,
-    ) -> f64 {
+    fn scale_of(&mut self, set: usize, parts: &Parts<M>, s: &State<M>, env: &Environment) -> f64 {
         let model = self.model;
         let control = model.control();
         let layout = &control.sets.sets[set];
@@ -458,11 +441,12 @@ impl<M: Model> Sets<M> {
 }
 
 impl Offer {
+    /// No part stands at its location.
+    const ABSENT: Offer = Offer(-1.0);
+    const DOUBTFUL: Offer = Offer(-2.0);
+
     #[inline(always)]
     fn weight(self) -> f64 {
-        match self {
-            Offer::Weight(weight) => weight,
-            Offer::Absent | Offer::Doubtful => 0.0,
-        }
+        if self.0 > 0.0 { self.0 } else { 0.0 }
     }
 }

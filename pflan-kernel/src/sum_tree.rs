@@ -37,7 +37,32 @@ impl SumTree {
     /// The place of the weight that covers this fraction of the total, which must be above 0.
     #[inline]
     pub fn place_at(&self, fraction: f64) -> usize {
-        self.descend(1, fraction * self.total())
+        let mark = fraction * self.total();
+        self.descend_quickly(mark)
+            .unwrap_or_else(|| self.descend(1, mark))
+    }
+
+    /// Takes two levels at a time, as each load must wait for the one before. Gives nothing if
+    /// rounding has led to a weight of 0.
+    #[inline(always)]
+    fn descend_quickly(&self, mut mark: f64) -> Option<usize> {
+        let (leaves, mut node) = (self.0.len() / 2, 1);
+        while 2 * node < leaves {
+            let beyond_half = mark - self.0[2 * node];
+            let rests = [
+                mark - self.0[4 * node],
+                beyond_half,
+                beyond_half - self.0[4 * node + 2],
+            ];
+            // As bits, a negative rest is above all others.
+            let [a, b, c] = rests.map(f64::to_bits);
+            node = 4 * node + 3 - ((a >> 63) + (b >> 63) + (c >> 63)) as usize;
+            mark = f64::from_bits(mark.to_bits().min(a).min(b.min(c)));
+        }
+        if node < leaves {
+            node = 2 * node + usize::from(mark >= self.0[2 * node]);
+        }
+        (self.0[node] > 0.0).then_some(node - leaves)
     }
 
     /// It subtracts nothing, so large weights outside the window cost small ones no digits.
@@ -76,7 +101,7 @@ impl SumTree {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn descend(&self, mut node: usize, mut mark: f64) -> usize {
         let leaves = self.0.len() / 2;
         while node < leaves {

@@ -88,7 +88,11 @@ impl Shuffle {
     #[inline(always)]
     fn draw(&mut self, random: &mut Stream) -> usize {
         self.last_drawn = random.below(self.count as usize) as u32;
-        self.order[self.last_drawn as usize] as usize
+        match self.swaps.is_empty() {
+            // This spares a wait for the load.
+            true => self.last_drawn as usize,
+            false => self.order[self.last_drawn as usize] as usize,
+        }
     }
 
     #[inline(always)]

@@ -53,11 +53,13 @@ impl Assignment {
         }
     }
 
-    /// Takes a solution found elsewhere as the witness. The trail must be empty.
-    pub fn adopt(&mut self, solution: &[u64]) {
+    /// Takes a solution found elsewhere as the witness. The trail must be empty. `flipped` gets
+    /// each literal that becomes true.
+    pub fn adopt(&mut self, solution: &[u64], mut flipped: impl FnMut(Literal)) {
         for variable in bits::differences(&self.witness, solution) {
-            let literal = Literal::new(variable, true);
+            let literal = Literal::new(variable, bits::contains(solution, variable));
             debug_assert!(self.level(literal).is_none());
+            flipped(literal);
             self.states.swap(literal.index(), (!literal).index());
         }
         self.witness.copy_from_slice(solution);
@@ -98,6 +100,11 @@ impl Assignment {
     #[inline]
     pub fn level(&self, literal: Literal) -> Option<u32> {
         (!self.is_loose(literal)).then(|| self.pins[literal.variable() as usize].0)
+    }
+
+    #[inline]
+    pub fn is_fixed(&self, literal: Literal) -> bool {
+        self.level(literal) == Some(FIXED)
     }
 
     /// Why the literal's variable is pinned, if it is.

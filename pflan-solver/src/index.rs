@@ -12,9 +12,10 @@ pub struct Index {
     /// The literals that it implies.
     pub implied: Table<Literal>,
     /// The at-most-one groups that it is in.
-    pub groups: Table<Span>,
+    pub groups: Table<u32>,
     /// The clauses of three or more that hold its negation.
     pub clauses: Table<Occurrence>,
+    members: Vec<Span>,
     literals: Vec<Literal>,
 }
 
@@ -43,7 +44,7 @@ impl Index {
     /// propagation, and false for a literal that an at-most-one repeats.
     pub fn new(formula: &Formula, fixed: impl Fn(Literal) -> Option<bool>) -> Self {
         let (mut implied, mut groups, mut clauses) = (Vec::new(), Vec::new(), Vec::new());
-        let mut literals = Vec::new();
+        let (mut members, mut literals) = (Vec::new(), Vec::new());
         let mut open: Vec<Literal> = Vec::new();
         for rule in &formula.rules {
             if rule
@@ -75,8 +76,8 @@ impl Index {
                     }
                 }
                 (RuleKind::AtMostOne, group) => {
-                    let span = Span::append(&mut literals, group);
-                    groups.extend(group.iter().map(|&member| (member, span)));
+                    groups.extend(group.iter().map(|&member| (member, members.len() as u32)));
+                    members.push(Span::append(&mut literals, group));
                 }
             }
         }
@@ -88,8 +89,17 @@ impl Index {
             implied,
             groups: Table::new(formula.variables, groups),
             clauses,
+            members,
             literals,
         }
+    }
+
+    pub fn group_count(&self) -> u32 {
+        self.members.len() as u32
+    }
+
+    pub fn members(&self, group: u32) -> &[Literal] {
+        self.literals(self.members[group as usize])
     }
 
     /// Two for each variable.

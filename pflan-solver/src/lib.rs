@@ -6,7 +6,8 @@
 //! 1. The witness has all that is asked for: yes.
 //! 2. The question repeats the cause of an earlier refusal: no (`refusals`).
 //! 3. A short search near the witness finds a new one, or proves that there is none (`repair`).
-//! 4. An earlier witness has all that is asked for: yes (`archive`).
+//! 4. An earlier witness has all that is asked for: yes (`archive`). Where searches are
+//!    costly, this comes before them.
 //! 5. A longer search does what the short one could not.
 //! 6. A general SAT solver decides (`fallback`).
 //!
@@ -20,6 +21,7 @@ mod backbone;
 pub mod bits;
 mod fallback;
 mod formula;
+mod holders;
 mod index;
 mod probe;
 mod question;

@@ -18,7 +18,7 @@ pub fn consequences(index: &Index, premise: Literal) -> Vec<Literal> {
         }
         for &group in index.groups.row(literal) {
             let others = index
-                .literals(group)
+                .members(group)
                 .iter()
                 .filter(|&&member| member != literal);
             others.for_each(|&other| derived.add(!other));

@@ -14,6 +14,9 @@ const COSTLY_EFFORT: usize = 16;
 /// The most pairs that probes may add. Without a bound their work would be quadratic.
 const PROBE_BUDGET: usize = 1 << 20;
 
+/// The most installed features whose rows are gathered for a state that may get only one question.
+const MOST_GATHERED: usize = 16;
+
 // `excluder` needs each pair of features to be in both of its rows.
 const _: () = assert!(SMALL_LINE as usize <= 64 * ROW_LIMIT);
 
@@ -24,6 +27,9 @@ pub struct Refusals {
     /// By literal: whether a probe has been asked for.
     is_costly: Vec<bool>,
     probed_pairs: usize,
+    /// On a small line, the rows of all installed features together. That is kept up while features
+    /// are only added, and is empty otherwise.
+    opposed: Vec<u64>,
 }
 
 #[derive(Clone)]
@@ -40,12 +46,47 @@ impl Refusals {
             rows: vec![Vec::new(); literals],
             is_costly: vec![false; literals],
             probed_pairs: 0,
+            opposed: Vec::new(),
         }
     }
 
-    /// Whether a kept feature is known to contradict the assumption.
+    /// The installed features may have changed in any way.
+    pub fn start_over(&mut self, installed: &[u64]) {
+        self.opposed.clear();
+        let features = || bits::members(installed.iter().copied());
+        if self.is_small() && features().nth(MOST_GATHERED).is_none() {
+            self.opposed.resize(self.features.div_ceil(64) as usize, 0);
+            features().for_each(|feature| self.follow_install(feature));
+        }
+    }
+
     #[inline]
+    pub fn follow_install(&mut self, feature: u32) {
+        if !self.opposed.is_empty() {
+            add_row(
+                &self.rows[Literal::new(feature, true).index()],
+                &mut self.opposed,
+            );
+        }
+    }
+
+    #[inline]
+    pub fn follow_uninstall(&mut self) {
+        self.opposed.clear();
+    }
+
+    #[inline]
+    fn knows_opposed(&self, question: &Question) -> bool {
+        !self.opposed.is_empty() && question.dropped.is_none()
+    }
+
+    /// Whether a kept feature is known to contradict the assumption.
+    #[inline(always)]
     pub fn rule_out(&self, assumption: Literal, question: &Question) -> bool {
+        let is_feature = assumption.value() && assumption.variable() < self.features;
+        if is_feature && self.knows_opposed(question) {
+            return bits::contains(&self.opposed, assumption.variable());
+        }
         // The rows of a large line miss the cache, which costs more than most repairs.
         (self.is_small() || self.is_costly[assumption.index()])
             && self.kept_opponent(assumption, question).is_some()
@@ -57,7 +98,7 @@ impl Refusals {
     }
 
     #[inline]
-    fn is_small(&self) -> bool {
+    pub fn is_small(&self) -> bool {
         self.features <= SMALL_LINE
     }
 
@@ -77,8 +118,16 @@ impl Refusals {
         }
         excluded.resize(self.features.div_ceil(64) as usize, 0);
         for demand in question.demands() {
-            for word in &self.rows[demand.index()] {
-                excluded[word.place] |= word.features;
+            add_row(&self.rows[demand.index()], excluded);
+        }
+    }
+
+    /// The same, but only if that takes no pass over the installed features.
+    pub fn exclude_if_quick(&self, question: &Question, excluded: &mut Vec<u64>) {
+        if self.knows_opposed(question) {
+            excluded.extend(&self.opposed);
+            for assumption in question.assumptions {
+                add_row(&self.rows[assumption.index()], excluded);
             }
         }
     }
@@ -97,31 +146,35 @@ impl Refusals {
     }
 
     /// Notes that some literals cannot all hold. Only pairs are kept.
-    pub fn record(&mut self, core: &[Literal]) {
+    pub fn record(&mut self, core: &[Literal], installed: &[u64]) {
         if let [first, second] = *core {
-            self.add(first, second);
-            self.add(second, first);
+            self.add(first, second, installed);
+            self.add(second, first, installed);
         }
     }
 
     /// Records all that the literal contradicts by unit propagation, which saves meeting those
     /// refusals one by one.
-    pub fn probe(&mut self, index: &Index, literal: Literal) {
+    pub fn probe(&mut self, index: &Index, literal: Literal, installed: &[u64]) {
         let was_costly = std::mem::replace(&mut self.is_costly[literal.index()], true);
         if was_costly || self.probed_pairs > PROBE_BUDGET {
             return;
         }
         for consequence in consequences(index, literal) {
-            self.record(&[literal, !consequence]);
+            self.record(&[literal, !consequence], installed);
             self.probed_pairs += 1;
         }
     }
 
-    fn add(&mut self, literal: Literal, opponent: Literal) {
+    fn add(&mut self, literal: Literal, opponent: Literal, installed: &[u64]) {
         if !opponent.value() || opponent.variable() >= self.features {
             return;
         }
         let (place, features) = bits::locate(opponent.variable());
+        let is_installed = literal.value() && bits::contains(installed, literal.variable());
+        if let Some(opposed) = self.opposed.get_mut(place).filter(|_| is_installed) {
+            *opposed |= features;
+        }
         let row = &mut self.rows[literal.index()];
         if let Some(word) = row.iter_mut().find(|word| word.place == place) {
             word.features |= features;
@@ -129,4 +182,9 @@ impl Refusals {
             row.push(Word { place, features });
         }
     }
+}
+
+#[inline]
+fn add_row(row: &[Word], set: &mut [u64]) {
+    row.iter().for_each(|word| set[word.place] |= word.features);
 }

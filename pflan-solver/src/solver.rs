@@ -1,8 +1,9 @@
 //! Answers a question by the cheapest means that settles it.
 
 use crate::archive::Archive;
-use crate::assignment::{Assignment, FIXED};
+use crate::assignment::Assignment;
 use crate::fallback::Fallback;
+use crate::holders::Holders;
 use crate::index::Index;
 use crate::question::Question;
 use crate::refusals::Refusals;
@@ -13,6 +14,12 @@ use crate::{Formula, Literal, bits};
 const SHORT_PATIENCE: u32 = 8;
 /// The wrong guesses after which a question goes to the general solver.
 const LONG_PATIENCE: u32 = 200;
+
+/// Where repairs take more flips than this, a small line's solutions lie in clusters far apart, and
+/// the archive comes first. It then gets each witness that took `FAR_EFFORT` flips to reach.
+const COSTLY_MEAN: f32 = 8.0;
+const FAR_EFFORT: usize = 16;
+const REPAIRS_AVERAGED: f32 = 256.0;
 
 /// Answers questions about one formula. Each thread needs its own.
 pub struct Solver {
@@ -25,6 +32,8 @@ struct Engine {
     values: Assignment,
     /// Whether the witness is known to have all that was installed at the last question.
     has_installed: bool,
+    /// The flips of recent repairs.
+    mean_effort: f32,
     scratch: Scratch,
     refusals: Refusals,
     archive: Archive,
@@ -57,15 +66,21 @@ impl Solver {
         self.answer(question, None::<std::iter::Empty<u32>>)
     }
 
-    /// The same. `added` may name all features that are installed now and were not at the last
-    /// question, which spares a large line a pass over the others.
+    /// The same. `changed` may name all features that were installed or uninstalled since the last
+    /// question, which spares a pass over the others.
     #[inline(always)]
-    pub fn answer(&mut self, question: Question, added: Option<impl Iterator<Item = u32>>) -> bool {
+    pub fn answer(
+        &mut self,
+        question: Question,
+        changed: Option<impl Iterator<Item = u32>>,
+    ) -> bool {
         let Some(engine) = &mut self.engine else {
             return false;
         };
-        let is_held = |feature| engine.values.holds(Literal::new(feature, true));
-        engine.has_installed &= added.is_some_and(|mut added| added.all(is_held));
+        match changed {
+            Some(changed) => changed.for_each(|one| engine.follow(one, question.installed)),
+            None => engine.start_over(question.installed),
+        }
         engine.answer(question)
     }
 
@@ -82,70 +97,124 @@ impl Engine {
             return None;
         }
         let mut values = Assignment::new(formula.variables);
-        values.adopt(&fallback.solution());
+        values.adopt(&fallback.solution(), drop);
         for literal in (0..2 * formula.variables).map(Literal) {
             if fallback.fixed(literal) == Some(true) {
                 values.fix(literal);
             }
         }
+        let index = Index::new(formula, |literal| fallback.fixed(literal));
         Some(Engine {
-            index: Index::new(formula, |literal| fallback.fixed(literal)),
+            scratch: Scratch::new(formula.variables, Holders::new(&index, &values)),
+            index,
             values,
             has_installed: false,
-            scratch: Scratch::new(formula.variables),
+            mean_effort: 0.0,
             refusals: Refusals::new(formula),
             archive: Archive::default(),
             fallback,
         })
     }
 
-    #[inline]
+    #[inline(always)]
+    fn follow(&mut self, feature: u32, installed: &[u64]) {
+        if bits::contains(installed, feature) {
+            self.has_installed &= self.values.holds(Literal::new(feature, true));
+            self.refusals.follow_install(feature);
+        } else {
+            self.refusals.follow_uninstall();
+        }
+    }
+
+    #[inline(never)]
+    fn start_over(&mut self, installed: &[u64]) {
+        self.has_installed = false;
+        self.refusals.start_over(installed);
+    }
+
+    #[inline(always)]
     fn answer(&mut self, question: Question) -> bool {
         let values = &self.values;
         let mut all_hold = true;
         for &assumption in question.assumptions {
             if !values.holds(assumption) {
-                let is_fixed = values.level(assumption) == Some(FIXED);
-                if is_fixed || self.refusals.rule_out(assumption, &question) {
+                if self.refusals.rule_out(assumption, &question) || values.is_fixed(assumption) {
                     return false;
                 }
                 all_hold = false;
             }
         }
-        if !self.has_installed {
-            self.has_installed = bits::is_subset(question.installed, values.witness());
+        let Question {
+            installed,
+            dropped,
+            assumptions,
+        } = question;
+        all_hold && self.has_installed || self.answer_slowly(installed, dropped, assumptions)
+    }
+
+    /// The question comes in parts, as the quick answers would otherwise have to store it whole.
+    #[inline(never)]
+    fn answer_slowly(
+        &mut self,
+        installed: &[u64],
+        dropped: Option<u32>,
+        assumptions: &[Literal],
+    ) -> bool {
+        if !self.has_installed && bits::is_subset(installed, self.values.witness()) {
+            self.has_installed = true;
+            if assumptions.iter().all(|&one| self.values.holds(one)) {
+                return true;
+            }
         }
-        if all_hold && self.has_installed {
-            return true;
-        }
-        let is_satisfiable = self.search(question);
+        let is_satisfiable = self.search(Question {
+            installed,
+            dropped,
+            assumptions,
+        });
         if is_satisfiable {
             let is_held = |feature| self.values.holds(Literal::new(feature, true));
-            self.has_installed = question.dropped.is_none_or(is_held);
+            self.has_installed = dropped.is_none_or(is_held);
         }
         is_satisfiable
     }
 
-    #[inline(never)]
     fn search(&mut self, question: Question) -> bool {
+        let looks_first = self.refusals.is_small() && self.mean_effort > COSTLY_MEAN;
+        if looks_first && self.adopt_archived(question) {
+            return true;
+        }
         let mut outcome = self.repair(question, SHORT_PATIENCE);
         if outcome == Outcome::GaveUp {
-            if let Some(witness) = self.archive.find(question.demands()) {
-                self.values.adopt(witness);
+            if !looks_first && self.adopt_archived(question) {
                 return true;
             }
             // The witness may have to go far from here.
             self.archive.store(self.values.witness());
             outcome = self.repair(question, LONG_PATIENCE);
         }
+        self.mean_effort += (self.scratch.effort() as f32 - self.mean_effort) / REPAIRS_AVERAGED;
         match outcome {
-            Outcome::Repaired => true,
+            Outcome::Repaired => {
+                if looks_first && self.scratch.effort() >= FAR_EFFORT {
+                    self.archive.store(self.values.witness());
+                }
+                true
+            }
             Outcome::Refuted => {
-                self.remember_refusal();
+                self.remember_refusal(question);
                 false
             }
             Outcome::GaveUp => self.fall_back(question),
         }
+    }
+
+    fn adopt_archived(&mut self, question: Question) -> bool {
+        let Some(witness) = self.archive.find(question.demands()) else {
+            return false;
+        };
+        let (index, holders) = (&self.index, &mut self.scratch.holders);
+        (self.values).adopt(witness, |literal| holders.adopt(index, literal));
+        true
     }
 
     fn repair(&mut self, question: Question, patience: u32) -> Outcome {
@@ -163,22 +232,24 @@ impl Engine {
     fn fall_back(&mut self, question: Question) -> bool {
         let satisfiable = self.fallback.solve(question.demands());
         if satisfiable {
-            self.values.adopt(&self.fallback.solution());
+            let (index, holders) = (&self.index, &mut self.scratch.holders);
+            let solution = self.fallback.solution();
+            (self.values).adopt(&solution, |literal| holders.adopt(index, literal));
         } else {
             let core: Vec<Literal> = self.fallback.core().collect();
-            self.refusals.record(&core);
+            self.refusals.record(&core, question.installed);
         }
         satisfiable
     }
 
-    fn remember_refusal(&mut self) {
+    fn remember_refusal(&mut self, Question { installed, .. }: Question) {
         let core = self.scratch.core();
         match *core {
             [impossible] => self.values.fix(!impossible),
             [first, second] if self.refusals.wants(self.scratch.effort()) => {
-                self.refusals.record(core);
-                self.refusals.probe(&self.index, first);
-                self.refusals.probe(&self.index, second);
+                self.refusals.record(core, installed);
+                self.refusals.probe(&self.index, first, installed);
+                self.refusals.probe(&self.index, second, installed);
             }
             _ => {}
         }

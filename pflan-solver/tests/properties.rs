@@ -1,7 +1,9 @@
 //! Random formulas and questions, held against answers found another way.
 
 use batsat::{BasicSolver, Lit, SolverInterface, lbool};
-use pflan_solver::{Formula, Literal, Rule, RuleKind, Solver, UnsatCore, backbone, unsat_core};
+use pflan_solver::{
+    Formula, Literal, Question, Rule, RuleKind, Solver, UnsatCore, backbone, bits, unsat_core,
+};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
@@ -144,7 +146,7 @@ fn check_questions(
     mut expected: impl FnMut(&[Literal]) -> bool,
 ) {
     let mut solver = Solver::new(formula);
-    let mut installed: Vec<u32> = Vec::new();
+    let (mut installed, mut asked_with): (Vec<u32>, Vec<u64>) = Default::default();
     for _ in 0..count {
         let feature = rng.random_range(0..formula.features);
         let victim = installed
@@ -179,7 +181,15 @@ fn check_questions(
             .filter(|&&feature| Some(feature) != dropped);
         let mut demands: Vec<_> = kept.map(|&feature| Literal::new(feature, true)).collect();
         demands.extend(&assumptions);
-        let answer = solver.satisfiable(&words, dropped, &assumptions);
+        let question = Question {
+            installed: &words,
+            dropped,
+            assumptions: &assumptions,
+        };
+        let tells_changes = !asked_with.is_empty() && rng.random_bool(0.9);
+        let changed = tells_changes.then(|| bits::differences(&asked_with, &words));
+        let answer = solver.answer(question, changed);
+        asked_with = words;
         assert_eq!(answer, expected(&demands), "{demands:?} in {formula:?}");
         if answer && installs {
             installed.retain(|&kept| Some(kept) != dropped && kept != feature);

@@ -5,8 +5,8 @@ use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::print;
 use pflan_syntax::source::Span;
 
-use super::declarations::{Definition, Global};
 use super::scope::{Local, Mode, Place, Scope, Value};
+use super::tables::{Definition, Global};
 use super::{Checked, Checker, all};
 use crate::expr::{Arity, Atom, Function, Op};
 use crate::ids::{AttributeId, ExprId, FeatureId};

@@ -3,38 +3,12 @@
 use pflan_syntax::ast::{self, BinaryOp, ExprKind, Item, Quantifier};
 use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::source::Span;
-use rustc_hash::FxHashMap;
 
-use super::declarations::Global;
 use super::scope::{Local, Mode, Place, Scope};
+use super::tables::Global;
 use super::{Checked, Checker};
 use crate::expr::Op;
-use crate::ids::{ExprId, SiteId};
-use crate::model::{Action, Constraint, ConstraintKind};
-
-#[derive(Default)]
-pub struct ActionConstraints(FxHashMap<Action, Vec<(ExprId, SiteId)>>);
-
-impl ActionConstraints {
-    /// A constraint on `enter` holds for every `enter[i]` too.
-    pub fn on(&self, action: &Action) -> Vec<(ExprId, SiteId)> {
-        let of = |action: &Action| self.0.get(action).cloned().unwrap_or_default();
-        match action {
-            Action::Named {
-                name,
-                index: Some(_),
-            } => {
-                let (name, index) = (name.clone(), None);
-                [of(&Action::Named { name, index }), of(action)].concat()
-            }
-            Action::Configure => of(&Action::Named {
-                name: "configure".to_owned(),
-                index: None,
-            }),
-            _ => of(action),
-        }
-    }
-}
+use crate::model::{Constraint, ConstraintKind};
 
 /// The entry that a conjunct is part of.
 #[derive(Clone, Copy)]

@@ -6,85 +6,17 @@ use indexmap::IndexMap;
 use pflan_syntax::ast::{self, Declared, Item, Name};
 use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::source::Span;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::scope::{Mode, Place, Scope};
+use super::tables::{Constant, Definition, Global};
 use super::{Checked, Checker, Reported};
 use crate::expr::Op;
-use crate::ids::{AttributeId, ExprId, FeatureId, Id, ParameterId, VariableId};
+use crate::ids::{ExprId, FeatureId, Id, VariableId};
 use crate::limits;
 use crate::model::{Attribute, Parameter, Site, Variable};
 
 const MOST_LISTED: usize = 20;
-
-/// A `let`, a query operator or a process.
-pub struct Definition<'a, Body> {
-    pub name: &'a Name,
-    pub parameters: &'a [Name],
-    pub body: &'a Body,
-}
-
-impl<Body> Clone for Definition<'_, Body> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<Body> Copy for Definition<'_, Body> {}
-
-#[derive(Clone, Copy)]
-pub enum Global<'a> {
-    Const(Constant<'a>),
-    Parameter(ParameterId),
-    Variable(VariableId),
-    Array {
-        first: VariableId,
-        length: u32,
-    },
-    Attribute(AttributeId),
-    Let(Definition<'a, ast::Expr>),
-    /// Declared, but its length or values are still being worked out.
-    Pending,
-    /// Its declaration has an error, so its uses report none.
-    Broken,
-}
-
-#[derive(Clone, Copy)]
-pub enum Constant<'a> {
-    Unread(&'a ast::Expr),
-    Reading,
-    Known(Checked<f64>),
-}
-
-#[derive(Default)]
-pub struct Declarations<'a> {
-    pub globals: FxHashMap<&'a str, (Global<'a>, Span)>,
-    pub processes: FxHashMap<&'a str, Definition<'a, ast::Process>>,
-    pub operators: FxHashMap<&'a str, Definition<'a, ast::Expr>>,
-    pub features: FxHashMap<String, FeatureId>,
-    /// Each feature array's first element and length.
-    pub families: FxHashMap<&'a str, (FeatureId, u32)>,
-    /// The children `F[0]`, `F[1]` and so on of a tree's feature `F`, which UVL makes as copies.
-    pub copies: FxHashMap<&'a str, Vec<FeatureId>>,
-    /// What counts against [`limits::COUNTER_CELLS`].
-    pub counter_cells: usize,
-    pub features_are_complete: bool,
-    /// Known from the start, although they become globals only once all their values are.
-    pub attribute_names: FxHashSet<&'a str>,
-}
-
-impl<'a> Declarations<'a> {
-    pub fn global(&self, name: &str) -> Option<Global<'a>> {
-        self.globals.get(name).map(|&(global, _)| global)
-    }
-
-    fn define(&mut self, name: &str, global: Global<'a>) {
-        match self.globals.get_mut(name) {
-            None | Some((Global::Broken, _)) => {}
-            Some((slot, _)) => *slot = global,
-        }
-    }
-}
 
 impl<'a> Checker<'a> {
     /// Fails only if features or attributes are missing.

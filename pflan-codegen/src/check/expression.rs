@@ -5,8 +5,8 @@ use pflan_syntax::ast::{self, BinaryOp, Binder, ExprKind, Name, Quantifier};
 use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::source::Span;
 
-use super::declarations::Global;
 use super::scope::{Local, Mode, Place, Scope, Value};
+use super::tables::Global;
 use super::{Checked, Checker, Reported};
 use crate::expr::{Function, Op, Total};
 use crate::ids::ExprId;

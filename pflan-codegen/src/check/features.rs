@@ -6,8 +6,9 @@ use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::source::Span;
 use rustc_hash::FxHashMap;
 
-use super::declarations::{Global, KNOWN_AT_COMPILE_TIME, element_names};
+use super::declarations::{KNOWN_AT_COMPILE_TIME, element_names};
 use super::scope::{Local, Mode, Place, Scope, Value};
+use super::tables::Global;
 use super::{Checked, Checker, all};
 use crate::expr::{Atom, Op};
 use crate::ids::{ExprId, FeatureId, Id};

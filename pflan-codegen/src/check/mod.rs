@@ -21,6 +21,7 @@ mod scope;
 mod sets;
 mod starts;
 mod sync;
+mod tables;
 mod time;
 mod unknown;
 
@@ -32,22 +33,13 @@ use typed_arena::Arena;
 
 pub use self::init::missing_init;
 
-use self::constraints::ActionConstraints;
-use self::declarations::Declarations;
-use self::operators::Operators;
-use self::process::Instances;
 use self::scope::{Closedness, Mode};
+use self::tables::{ActionConstraints, Checked, Declarations, Instances, Operators, Reported};
 use crate::ids::{ExprId, VariableId};
 use crate::model::Model;
 
 /// New values for constants, and new defaults for parameters.
 pub type Overrides = [(String, f64)];
-
-/// An error that is among the diagnostics already.
-#[derive(Clone, Copy, Debug)]
-struct Reported;
-
-type Checked<T> = Result<T, Reported>;
 
 const MOST_DIAGNOSTICS: usize = 100;
 

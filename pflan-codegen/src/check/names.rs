@@ -8,7 +8,7 @@ use pflan_syntax::source::Span;
 
 use super::Checker;
 use super::calls::built_in_calls;
-use super::declarations::Global;
+use super::tables::Global;
 
 pub const BUILT_IN_NAMES: [&str; 4] = ["steps", "deadlock", "complete", "time"];
 

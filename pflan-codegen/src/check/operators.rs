@@ -6,14 +6,13 @@
 use pflan_syntax::ast::{self, ExprKind, Name};
 use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::source::Span;
-use rustc_hash::FxHashMap;
 
-use super::declarations::Definition;
 use super::query::QUERY;
 use super::scope::{Scope, Value};
+use super::tables::{Call, Definition};
 use super::{Checked, Checker, all};
 use crate::expr::{Exprs, Op};
-use crate::ids::{ExprId, OperatorId};
+use crate::ids::ExprId;
 use crate::model::{Branch, Monitor, Operator, Reading};
 
 /// Calls without `#` that are unfolded in one path. Any further ones are made at run time.
@@ -27,24 +26,11 @@ enum Path<'a> {
     Call { call: Call<'a>, next: bool },
 }
 
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct Call<'a> {
-    operator: &'a str,
-    arguments: Vec<Value>,
-}
-
 #[derive(Default)]
 struct Unfolding<'a> {
     /// The calls that led to the path being read.
     open: Vec<Call<'a>>,
     count: usize,
-}
-
-#[derive(Default)]
-pub struct Operators<'a> {
-    /// Numeric arguments stand as [`Op::Argument`] in these calls.
-    ids: FxHashMap<Call<'a>, OperatorId>,
-    unexpanded: Vec<(OperatorId, Call<'a>)>,
 }
 
 impl<'a> Checker<'a> {

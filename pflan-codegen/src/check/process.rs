@@ -6,24 +6,13 @@ use pflan_syntax::diagnostic::{Code, Diagnostic};
 use pflan_syntax::source::Span;
 use rustc_hash::FxHashMap;
 
-use super::declarations::Definition;
 use super::scope::{Local, Mode, Place, Scope, Value};
-use super::sync::Listed;
+use super::tables::Definition;
 use super::{Checked, Checker, Reported, all};
 use crate::expr::Op;
 use crate::ids::{ActionId, ExprId, Id, PrefixId, ProcessId, SiteId, TermId};
 use crate::limits;
 use crate::model::{Action, Prefix, Process, Terms, Update};
-
-#[derive(Default)]
-pub struct Instances<'a> {
-    ids: FxHashMap<(&'a str, Vec<Value>), ProcessId>,
-    unexpanded: Vec<(ProcessId, &'a ast::Process, Scope<'a>)>,
-    /// The ordinary actions that any process names, even one that never runs, each with the ids
-    /// that it has with or without an index.
-    pub actions: FxHashMap<String, Vec<ActionId>>,
-    pub listed: Vec<Listed>,
-}
 
 impl<'a> Checker<'a> {
     pub(super) fn check_processes(&mut self, items: &'a [Item]) {

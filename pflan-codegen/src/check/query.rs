@@ -7,8 +7,8 @@ use pflan_syntax::parse;
 use pflan_syntax::source::Span;
 use rustc_hash::FxHashSet;
 
-use super::declarations::Global;
 use super::scope::{Mode, Place, Scope, Value};
+use super::tables::Global;
 use super::time::PathFormula;
 use super::{Checked, Checker, all};
 use crate::expr::Op;

@@ -2,21 +2,12 @@
 
 use pflan_syntax::ast;
 use pflan_syntax::diagnostic::{Code, Diagnostic};
-use pflan_syntax::source::Span;
 
 use super::scope::Scope;
+use super::tables::Listed;
 use super::{Checked, Checker, all};
-use crate::ids::{SyncId, TermId};
+use crate::ids::TermId;
 use crate::model::{Action, Sync};
-
-/// An entry of a list. Which actions it covers is known only once all processes are expanded.
-pub struct Listed {
-    list: SyncId,
-    pattern: Action,
-    span: Span,
-    /// Whether no loop or argument may have given its index.
-    is_literal: bool,
-}
 
 impl<'a> Checker<'a> {
     pub(super) fn sync(

@@ -5,8 +5,8 @@ use pflan_syntax::diagnostic::{Code, Diagnostic, closest};
 use pflan_syntax::source::Span;
 
 use super::calls::built_in_calls;
-use super::declarations::{Declarations, Global};
 use super::names::BUILT_IN_NAMES;
+use super::tables::{Declarations, Global};
 use super::{Checker, Reported};
 use crate::words;
 

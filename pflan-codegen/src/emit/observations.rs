@@ -8,6 +8,8 @@ use super::names::Case;
 use super::printer::{Printer, inlining};
 use crate::shape;
 
+const MOST_FURTHER_ARMS: usize = 8;
+
 impl Printer<'_> {
     pub(super) fn remember(&mut self) -> TokenStream {
         let ir = self.ir;
@@ -42,11 +44,16 @@ impl Printer<'_> {
         let shaped = ir.observations.iter().enumerate();
         let groups =
             shape::group(shaped.map(|(index, &id)| (self.shapes.of(&ir.exprs, id), index)));
-        // The members of a group need consecutive positions, which give their rows.
-        let mut positions = vec![0; ir.observations.len()];
-        (0..)
-            .zip(groups.concat())
-            .for_each(|(position, index)| positions[index] = position);
+        let is_next = |one: &usize, next: &usize| one + 1 == *next;
+        let runs: usize = groups.iter().map(|one| one.chunk_by(is_next).count()).sum();
+        // The members of a group need consecutive positions, which give their rows. Mostly the
+        // observations' own numbers will do, which spares a table.
+        let is_scattered = runs > groups.len() + MOST_FURTHER_ARMS;
+        let mut positions = Vec::from_iter(0..ir.observations.len() as u32);
+        if is_scattered {
+            let ordered = (0..).zip(groups.concat());
+            ordered.for_each(|(position, index)| positions[index] = position);
+        }
 
         let inline = inlining(groups.len(), quote!(#[inline(always)]));
         let mut arms = Vec::new();
@@ -57,17 +64,22 @@ impl Printer<'_> {
                 .function_names
                 .name(&format!("observe {}", self.columns.owner), Case::Snake);
             let value = self.number(&ids);
-            let first = positions[group[0]] as usize;
-            let (first, last) = (number(first), number(first + group.len() - 1));
             let row = (group.len() > 1).then(|| quote!(row: usize));
             self.functions.push(quote! {
                 #inline
                 fn #name(s: &State, env: &Environment, #row) -> f64 { #value }
             });
-            arms.push(match row {
-                None => quote!(#first => #name(s, env),),
-                Some(_) => quote!(#first..=#last => #name(s, env, position - #first),),
-            });
+            let mut first_row = 0;
+            for run in group.chunk_by(|one, next| is_scattered || is_next(one, next)) {
+                let first = positions[run[0]] as usize;
+                let (last, offset) = (number(first + run.len() - 1), number(first - first_row));
+                let first = number(first);
+                arms.push(match row {
+                    None => quote!(#first => #name(s, env),),
+                    Some(_) => quote!(#first..=#last => #name(s, env, position - #offset),),
+                });
+                first_row += run.len();
+            }
         }
         self.columns.owner = "observation".to_owned();
         let position = match positions.len() {

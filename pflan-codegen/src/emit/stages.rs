@@ -59,7 +59,11 @@ impl Stages {
                 // A stage reads a lane's values before it writes any.
                 free.extend((last_readers[&value] == number).then(|| places[&value]));
             }
-            for &value in stage.values.iter().filter(|id| last_readers.contains_key(id)) {
+            for &value in stage
+                .values
+                .iter()
+                .filter(|id| last_readers.contains_key(id))
+            {
                 let place = free.pop().unwrap_or(scratch);
                 scratch = scratch.max(place + 1);
                 places.insert(value, place);

@@ -47,7 +47,8 @@ pub fn schedule(mut ir: Ir, thresholds: &Thresholds) -> Ir {
     }
 
     let (mut observer, mut passes) = (Observer::new(&ir), Passes::default());
-    let (mut single, sets) = sets::gather(&mut ir, thresholds, &mut observer, &mut passes);
+    let (mut single, sets) =
+        sets::gather(&mut ir, &family_of, thresholds, &mut observer, &mut passes);
     let mut locations = IdVec::default();
     for id in ir.control.locations.ids() {
         let SingleEdges { mut cached, drawn } = std::mem::take(&mut single[id]);

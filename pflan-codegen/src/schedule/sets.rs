@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 use pflan_ir::{Edge, Ir, Level, Member, RejectionSet};
+use rustc_hash::FxHashMap;
 
 use super::Thresholds;
 use super::factoring::{self, Factored};
@@ -9,10 +10,12 @@ use super::invalidation;
 use super::observer::Observer;
 use super::ordered::{Ordered, Pattern};
 use super::passes::Passes;
-use crate::ids::{ExprId, IdVec, LocationId};
+use crate::ids::{ExprId, IdVec, LocationId, TransitionId};
 
 /// From so many members that share nothing that changes, a location has a set to itself.
 const FEWEST_LOCAL_MEMBERS: usize = 4;
+
+const MOST_WEIGHTS_APART: usize = 4;
 
 /// The edges of a location that are not joint.
 #[derive(Default)]
@@ -41,6 +44,7 @@ struct Candidate {
 
 pub fn gather(
     ir: &mut Ir,
+    family_of: &IdVec<TransitionId, usize>,
     thresholds: &Thresholds,
     observer: &mut Observer,
     passes: &mut Passes,
@@ -49,13 +53,14 @@ pub fn gather(
     let mut edges: IdVec<_, SingleEdges> = IdVec::default();
     let mut considered = Vec::new();
     for (id, location) in ir.control.locations.iter() {
-        let single = Vec::from_iter(
+        let mut single = Vec::from_iter(
             location
                 .edges
                 .iter()
                 .copied()
                 .filter(|one| one.port.is_none()),
         );
+        single.sort_by_key(|edge| family_of[edge.transition]);
         let asking = single.iter().filter(|edge| asks_solver(ir, edge)).count();
         let is_large = asking >= thresholds.solver_edges || single.len() >= thresholds.edges;
         edges.push(SingleEdges::default());
@@ -97,7 +102,9 @@ pub fn gather(
     groups.sort_by(|left, _, right, _| left.is_immediate.cmp(&right.is_immediate));
     let mut sets = Vec::new();
     for (key, group) in groups {
-        for candidates in by_location(ir, group) {
+        let local = by_location(ir, group).into_iter();
+        let parts = Vec::from_iter(local.flat_map(|one| by_weight(ir, one, thresholds)));
+        for candidates in parts {
             sets.push(build(ir, observer, &key, candidates, sets.len()));
         }
     }
@@ -146,6 +153,23 @@ fn by_location(ir: &Ir, group: Vec<Candidate>) -> Vec<Vec<Candidate>> {
     sets
 }
 
+/// Members of one weight are bits and need no tree of sums, so a large share of them stands apart.
+fn by_weight(ir: &Ir, group: Vec<Candidate>, thresholds: &Thresholds) -> Vec<Vec<Candidate>> {
+    let weight = |Candidate { term, .. }: &Candidate| {
+        let is_all_or_nothing = term.own.is_none_or(|own| ir.exprs.traits(own).is_truth);
+        (is_all_or_nothing && term.window.is_none()).then_some(term.weight.to_bits())
+    };
+    let mut counts = FxHashMap::<Option<u64>, usize>::default();
+    (group.iter()).for_each(|one| *counts.entry(weight(one)).or_default() += 1);
+    let fewest = thresholds.edges.max(group.len() / MOST_WEIGHTS_APART);
+    let mut parts = IndexMap::<Option<u64>, Vec<Candidate>>::new();
+    for candidate in group {
+        let part = weight(&candidate).filter(|&one| counts[&Some(one)] >= fewest);
+        parts.entry(part).or_default().push(candidate);
+    }
+    parts.into_values().collect()
+}
+
 fn build(
     ir: &mut Ir,
     observer: &mut Observer,
@@ -181,12 +205,14 @@ fn build(
             && (is_local || !ir.control.locations[*location].is_counted)
     });
     let mut observe = |expr: Option<ExprId>| Some(observer.observe(ir, expr?));
-    let members = candidates.iter().map(|one| Member {
+    // The chances come by themselves, so that their numbers are consecutive.
+    let chances = Vec::from_iter(candidates.iter().map(|one| observe(one.term.chance)));
+    let members = candidates.iter().zip(chances).map(|(one, chance)| Member {
         location: one.location,
         edge: one.edge,
         weight: one.term.weight,
         own: observe(one.term.own),
-        chance: observe(one.term.chance),
+        chance,
     });
     RejectionSet {
         members: members.collect(),

@@ -9,24 +9,22 @@ use biodivine_lib_bdd::{Bdd, BddVariable, BddVariableSet, op_function};
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use super::forms;
 use super::proposition::{Meaning, Proposition, Variables};
-use super::{Change, Store};
 use crate::expr::{Exprs, Op};
 use crate::ids::{ExprId, FeatureId, IdVec};
 
 /// The inputs of a compiled diagram are the bits of one word.
-const MOST_VARIABLES: usize = 64;
+pub const MOST_VARIABLES: usize = 64;
 const MOST_NODES: usize = 4_000;
 
 /// Nodes that all questions together may handle, which bounds the compiler's time.
 const BUDGET: usize = 6_000_000;
 
 pub struct Diagrams {
-    set: BddVariableSet,
-    budget: usize,
+    pub set: BddVariableSet,
+    pub budget: usize,
     /// The conjunction of some components, over their variables in order. Absent if too large.
-    products: FxHashMap<BTreeSet<usize>, Option<Bdd>>,
+    pub products: FxHashMap<BTreeSet<usize>, Option<Bdd>>,
 }
 
 impl Diagrams {
@@ -39,96 +37,30 @@ impl Diagrams {
     }
 }
 
-impl Store {
-    pub(super) fn entails_by_diagram(
-        &mut self,
-        exprs: &mut Exprs,
-        linked: &BTreeSet<usize>,
-        claim: &Proposition,
-    ) -> Option<ExprId> {
-        let (mut question, products) = self.question(linked, &claim.variables())?;
-        let claim = question.diagram(claim)?;
-        let denying = question.apply(&products, &claim, op_function::and_not)?;
-        let can_fail = question.over_states(denying)?;
-        let consistent = question.over_states(products)?;
-        let answer = question.simplest(can_fail.not(), Some(consistent))?;
-        let inputs = question.inputs(exprs, &FxHashMap::default());
-        Some(forms::express(&mut self.tables, exprs, &answer, &inputs))
-    }
-
-    pub(super) fn allows_by_diagram(
-        &mut self,
-        exprs: &mut Exprs,
-        linked: &BTreeSet<usize>,
-        change: &Change<'_>,
-    ) -> Option<ExprId> {
-        let (mut question, products) = self.question(linked, &[])?;
-        let consistent = question.over_states(products)?;
-        let mut after = consistent.clone();
-        for (feature, value) in [(change.removed, false), (change.added, true)] {
-            if let Some(variable) = feature.and_then(|feature| question.variable(feature.0)) {
-                after = after.var_restrict(variable, value);
-            }
-        }
-        // With other tests, the present says nothing of which inputs can occur.
-        let answer = question.simplest(after, change.tests.is_empty().then_some(consistent))?;
-        let inputs = question.inputs(exprs, change.tests);
-        Some(forms::express(&mut self.tables, exprs, &answer, &inputs))
-    }
-
-    /// Gives the products that the `linked` components allow.
-    fn question(&mut self, linked: &BTreeSet<usize>, more: &[u32]) -> Option<(Question<'_>, Bdd)> {
-        let diagrams = self.diagrams.as_mut()?;
-        let components = || linked.iter().map(|&index| &self.components[index]);
-        let mut order = IndexSet::new();
-        for &variable in components().flat_map(|one| &one.variables).chain(more) {
-            order.insert(variable);
-            if order.len() > MOST_VARIABLES {
-                return None;
-            }
-        }
-        let mut question = Question {
-            set: &diagrams.set,
-            budget: &mut diagrams.budget,
-            variables: &self.variables,
-            frozen: &self.frozen,
-            order,
-        };
-        let products = diagrams.products.entry(linked.clone()).or_insert_with(|| {
-            let mut rules = components().flat_map(|one| &one.rules);
-            rules.try_fold(question.set.mk_true(), |so_far, rule| {
-                let rule = question.diagram(rule)?;
-                question.apply(&so_far, &rule, op_function::and)
-            })
-        });
-        Some((question, products.clone()?))
-    }
-}
-
 type Operator = fn(Option<bool>, Option<bool>) -> Option<bool>;
 
-struct Question<'a> {
-    set: &'a BddVariableSet,
-    budget: &'a mut usize,
-    variables: &'a Variables,
-    frozen: &'a IdVec<FeatureId, Option<bool>>,
+pub struct Question<'a> {
+    pub set: &'a BddVariableSet,
+    pub budget: &'a mut usize,
+    pub variables: &'a Variables,
+    pub frozen: &'a IdVec<FeatureId, Option<bool>>,
     /// The store's variable for each of the diagram's.
-    order: IndexSet<u32>,
+    pub order: IndexSet<u32>,
 }
 
 impl Question<'_> {
-    fn variable(&self, variable: u32) -> Option<BddVariable> {
+    pub fn variable(&self, variable: u32) -> Option<BddVariable> {
         self.order
             .get_index_of(&variable)
             .map(BddVariable::from_index)
     }
 
-    fn apply(&mut self, left: &Bdd, right: &Bdd, operator: Operator) -> Option<Bdd> {
+    pub fn apply(&mut self, left: &Bdd, right: &Bdd, operator: Operator) -> Option<Bdd> {
         *self.budget = self.budget.checked_sub(left.size() + right.size())?;
         Bdd::binary_op_with_limit(MOST_NODES, left, right, operator)
     }
 
-    fn diagram(&mut self, proposition: &Proposition) -> Option<Bdd> {
+    pub fn diagram(&mut self, proposition: &Proposition) -> Option<Bdd> {
         let (parts, start, operator): (&[_], _, Operator) = match proposition {
             Proposition::Is(variable, value) => {
                 return Some(self.set.mk_literal(self.variable(*variable)?, *value));
@@ -161,7 +93,7 @@ impl Question<'_> {
     }
 
     /// The states whose installed features all lie in one of `products`.
-    fn over_states(&mut self, mut products: Bdd) -> Option<Bdd> {
+    pub fn over_states(&mut self, mut products: Bdd) -> Option<Bdd> {
         for index in (0..self.order.len()).rev() {
             let variable = BddVariable::from_index(index);
             let installed = match self.variables.meaning(self.order[index]) {
@@ -183,7 +115,7 @@ impl Question<'_> {
     }
 
     /// Drops each input that `answer` does not need in the `possible` states.
-    fn simplest(&mut self, answer: Bdd, possible: Option<Bdd>) -> Option<Bdd> {
+    pub fn simplest(&mut self, answer: Bdd, possible: Option<Bdd>) -> Option<Bdd> {
         let Some(possible) = possible else {
             return Some(answer);
         };
@@ -207,7 +139,7 @@ impl Question<'_> {
     }
 
     /// The test on the state for each of the diagram's variables.
-    fn inputs(&self, exprs: &mut Exprs, changed: &FxHashMap<ExprId, ExprId>) -> Vec<ExprId> {
+    pub fn inputs(&self, exprs: &mut Exprs, changed: &FxHashMap<ExprId, ExprId>) -> Vec<ExprId> {
         let inputs = self
             .order
             .iter()

@@ -4,6 +4,7 @@
 //! diagram works out the answer for every state, and what is left is a constant, a mask, a truth
 //! table or a small diagram. Otherwise the question goes to the solver at run time.
 
+mod by_diagram;
 mod clauses;
 mod diagram;
 mod forms;

@@ -2,6 +2,7 @@
 
 mod expression;
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
 use self::expression::{Expressions, list, name};
@@ -14,7 +15,16 @@ use crate::transition::{Condition, Reason};
 
 impl Display for Ir {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        let locations = self.schedule.locations.iter();
+        let locations = locations.map(|(id, one)| (one.bit, format!("l{}", id.0)));
+        let sets = self.schedule.sets.iter().enumerate();
+        let sets = sets.map(|(number, set)| (set.bit, format!("s{number}")));
+        let mut owners = BTreeMap::new();
+        for (bit, name) in locations.chain(sets) {
+            owners.entry(bit).or_insert(name);
+        }
         let printer = Printer {
+            owners,
             ir: self,
             exprs: Expressions::new(self),
         };
@@ -37,6 +47,8 @@ impl Display for Ir {
 struct Printer<'a> {
     ir: &'a Ir,
     exprs: Expressions<'a>,
+    /// For each bit that steps invalidate, the first location or set that has it.
+    owners: BTreeMap<u64, String>,
 }
 
 impl Printer<'_> {
@@ -202,10 +214,11 @@ impl Printer<'_> {
         for (id, location) in control.locations.iter() {
             let counted = if location.is_counted { ", counted" } else { "" };
             let (process, own) = (location.process.escape_debug(), &schedule.locations[id]);
+            let sharing = self.sharing(own.bit, format!("l{}", id.0));
             writeln!(
                 out,
-                "location l{} in {process}: slot {}{counted}, stale on {:#x}",
-                id.0, location.slot, own.bit
+                "location l{} in {process}: slot {}{counted}{sharing}",
+                id.0, location.slot
             )?;
             if let Some(companion) = location.companion {
                 writeln!(out, "    with l{}", companion.0)?;
@@ -216,15 +229,23 @@ impl Printer<'_> {
                     None if index < own.cached => String::new(),
                     None => ", by rejection".to_owned(),
                 };
+                write!(out, "    t{} -> {}{drawn}", edge.transition.0, edge.target)?;
                 let bits = schedule.invalidates[edge.transition];
-                writeln!(
-                    out,
-                    "    t{} -> {}, invalidates {bits:#x}{drawn}",
-                    edge.transition.0, edge.target
-                )?;
+                let owners = self.owners.iter().filter(|&(bit, _)| bits & bit != 0);
+                for (place, (_, owner)) in owners.enumerate() {
+                    let word = if place == 0 { ", invalidates" } else { "" };
+                    write!(out, "{word} {owner}")?;
+                }
+                writeln!(out)?;
             }
         }
         self.sets(out)
+    }
+
+    /// In a large model, a location or set is invalidated together with an earlier one.
+    fn sharing(&self, bit: u64, own: String) -> String {
+        let owner = self.owners.get(&bit).filter(|&owner| *owner != own);
+        owner.map_or_else(String::new, |owner| format!(", invalidated with {owner}"))
     }
 
     fn sets(&self, out: &mut Formatter<'_>) -> fmt::Result {
@@ -236,7 +257,12 @@ impl Printer<'_> {
         };
         for (number, set) in schedule.sets.iter().enumerate() {
             let factor = part("times", set.factor);
-            writeln!(out, "set s{number}: readmitted on {:#x}{factor}", set.bit)?;
+            let sharing = self.sharing(set.bit, format!("s{number}"));
+            writeln!(
+                out,
+                "set s{number}: {} members{factor}{sharing}",
+                set.members.len()
+            )?;
             for (place, member) in set.members.iter().enumerate() {
                 let level = set
                     .levels

@@ -12,11 +12,11 @@ mod analysis;
 mod propagation;
 
 use crate::assignment::{Assignment, DEMANDED, Reason};
+use crate::holders::Holders;
 use crate::index::{Index, Span};
 use crate::question::Question;
 use crate::refusals::Refusals;
 use crate::{Literal, bits};
-use propagation::Clause;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
@@ -40,13 +40,13 @@ pub struct Repair<'a> {
 }
 
 /// What outlives a repair, mostly to save allocations.
-#[derive(Default)]
 pub struct Scratch {
+    pub holders: Holders,
     /// Clauses that were broken with several ways to mend them.
     waiting: Vec<Span>,
     guesses: Vec<Guess>,
     lemmas: Vec<Literal>,
-    /// Features that some demand is known to contradict. Empty until a guess goes wrong.
+    /// Features that some demand is known to contradict. It may be empty until a guess goes wrong.
     excluded: Vec<u64>,
     /// True literals that cannot all hold.
     conflict: Vec<Literal>,
@@ -58,6 +58,13 @@ pub struct Scratch {
     regret: Vec<u32>,
     /// The work of the last repair, in flips.
     effort: usize,
+}
+
+#[derive(PartialEq, Eq)]
+enum Clause {
+    Holds,
+    /// There are several ways to mend it.
+    Broken,
 }
 
 /// A rule is broken beyond mending. `Scratch::conflict` says by what.
@@ -72,11 +79,18 @@ struct Guess {
 }
 
 impl Scratch {
-    pub fn new(variables: u32) -> Self {
+    pub fn new(variables: u32, holders: Holders) -> Self {
         Scratch {
+            holders,
+            waiting: Vec::new(),
+            guesses: Vec::new(),
+            lemmas: Vec::new(),
+            excluded: Vec::new(),
+            conflict: Vec::new(),
+            met: Vec::new(),
             is_met: vec![false; variables as usize],
             regret: vec![0; 2 * variables as usize],
-            ..Scratch::default()
+            effort: 0,
         }
     }
 
@@ -119,9 +133,11 @@ impl<'a> Repair<'a> {
     /// solution with an empty trail.
     pub fn run(mut self, has_installed: bool, patience: u32) -> Outcome {
         let outcome = self.search(has_installed, patience);
-        match outcome {
-            Outcome::Repaired => self.values.commit(),
-            Outcome::Refuted | Outcome::GaveUp => self.values.undo(0),
+        if outcome == Outcome::Repaired {
+            self.values.commit();
+            self.scratch.holders.commit();
+        } else {
+            self.undo(0);
         }
         outcome
     }
@@ -133,6 +149,8 @@ impl<'a> Repair<'a> {
             self.scratch.conflict.push(demand);
             return Outcome::Refuted;
         }
+        self.refusals
+            .exclude_if_quick(&self.question, &mut self.scratch.excluded);
         for wrong_guesses in 0..patience {
             if self.descend().is_ok() {
                 return Outcome::Repaired;
@@ -145,7 +163,7 @@ impl<'a> Repair<'a> {
             let (literal, lemma) = self.learn();
             self.jump_back(self.conflict_level());
             self.pin(literal, Reason::Lemma(lemma));
-            if wrong_guesses == 0 {
+            if wrong_guesses == 0 && self.scratch.excluded.is_empty() {
                 self.refusals
                     .exclude(&self.question, &mut self.scratch.excluded);
             }
@@ -221,9 +239,14 @@ impl<'a> Repair<'a> {
         let guess = self.scratch.guesses[kept];
         self.scratch.guesses.truncate(kept);
         self.scratch.waiting.truncate(guess.waiting);
-        self.values.undo(guess.trail);
+        self.undo(guess.trail);
         self.propagated = guess.trail;
         self.mended = guess.mended;
+    }
+
+    fn undo(&mut self, length: usize) {
+        self.values.undo(length);
+        self.scratch.holders.undo(length);
     }
 
     /// Whether the search may make the literal true.

@@ -1,19 +1,9 @@
 //! What the literals on the trail force.
 
-use super::{Conflict, Repair};
+use super::{Clause, Conflict, Repair};
 use crate::Literal;
 use crate::assignment::Reason;
 use crate::index::Span;
-
-/// Reading this many members of a group takes about as long as one flip.
-const MEMBERS_PER_FLIP: usize = 4;
-
-#[derive(PartialEq, Eq)]
-pub enum Clause {
-    Holds,
-    /// There are several ways to mend it.
-    Broken,
-}
 
 impl Repair<'_> {
     /// Looks at the rules of all that is new on the trail. Long clauses come last, since by then
@@ -22,8 +12,8 @@ impl Repair<'_> {
         let mut followed = self.propagated;
         loop {
             while let Some(&literal) = self.values.trail().get(followed) {
+                self.follow_implications(literal, followed)?;
                 followed += 1;
-                self.follow_implications(literal)?;
             }
             let Some(&literal) = self.values.trail().get(self.propagated) else {
                 return Ok(());
@@ -40,7 +30,7 @@ impl Repair<'_> {
     }
 
     #[inline]
-    fn follow_implications(&mut self, literal: Literal) -> Result<(), Conflict> {
+    fn follow_implications(&mut self, literal: Literal, place: usize) -> Result<(), Conflict> {
         let index = self.index;
         for &implied in index.implied.row(literal) {
             if !self.values.holds(implied) {
@@ -48,11 +38,9 @@ impl Repair<'_> {
             }
         }
         for &group in index.groups.row(literal) {
-            self.scratch.effort += group.range().len() / MEMBERS_PER_FLIP;
-            for &member in index.literals(group) {
-                if self.values.holds(member) && member != literal {
-                    self.force(!member, literal)?;
-                }
+            let earlier = self.scratch.holders.replace(group, literal, place);
+            if earlier != literal && self.values.holds(earlier) {
+                self.force(!earlier, literal)?;
             }
         }
         Ok(())

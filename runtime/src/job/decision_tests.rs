@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicBool;
 use pflan_ir::Relation;
 use pflan_ir::ValueRange::{self, Bounded, Unbounded, ZeroOrOne};
 
-use super::execute::Job;
+use super::definition::Job;
 use super::fake_study::{Draw, FakeStudy, Outcome, coin, question};
 use super::sweep::Sweep;
 use super::{SingleRuns, StopRequest, compare, estimate};

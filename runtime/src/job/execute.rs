@@ -6,9 +6,9 @@ use std::thread;
 use std::time::Instant;
 
 use super::aggregator::Aggregator;
-use super::coordinates::PointCoordinates;
-use super::diagnosis::{Diagnosis, Slowdown, Subject};
-use super::per_run::PerRunExperiment;
+use super::definition::Job;
+use super::diagnosis::{Diagnosis, Subject};
+use super::listener::JobListener;
 use super::plan::Planner;
 use super::scheduler::{Scheduler, Termination};
 use super::solve::{close_solved, is_solved};
@@ -21,10 +21,9 @@ use super::threads::on_large_stack;
 use super::work_queue::WorkQueue;
 use super::{fold_error, plan};
 use crate::error::Error;
-use crate::results::{Coordinate, EarlyStop, Results};
-use crate::sampling::{Engine, Experiment, Fault, Halt, Question, Setup, Study, Technique, Window};
-use crate::settings::{Settings, check_parameter};
-use crate::solving::Stage;
+use crate::results::{EarlyStop, Results};
+use crate::sampling::{Engine, Experiment, Fault, Halt, Question, Study, Technique, Window};
+use crate::settings::Settings;
 
 /// The limit on one point's runs where the user sets none for the job.
 const DEFAULT_MAX_RUNS: u64 = 1_000_000_000;
@@ -73,46 +72,12 @@ fn answer(study: &dyn Study, sweep: &Sweep, settings: &Settings) -> Result<Resul
     job.results(&mut NoListener)
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Job<'a> {
-    pub study: &'a dyn Study,
-    pub settings: &'a Settings,
-    pub sweep: &'a Sweep,
-    /// Every point of the sweep has the same, so that their differences show less noise.
-    pub seed: u64,
-    pub stop: &'a StopRequest,
-}
-
 /// An error, and the point of the sweep at which it happened.
 #[derive(Debug)]
 pub(crate) struct JobError {
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub point: usize,
     pub error: Error,
-}
-
-/// Follows a job from the thread that started it.
-pub(crate) trait JobListener {
-    /// What an earlier job had found for this point.
-    fn saved_state(&self, _point: usize) -> Option<&PointState> {
-        None
-    }
-
-    /// Called many times a second while a point is being sampled.
-    fn tick(&mut self, _point: usize, _queue: &WorkQueue) {}
-
-    /// Called many times a second while a point is being solved exactly.
-    fn solving(&mut self, _point: usize, _stage: Stage) {}
-
-    /// Whether the job should spend time on finding out why it is slow.
-    fn wants_diagnosis(&self) -> bool {
-        false
-    }
-
-    fn diagnosed(&mut self, _slowdown: Slowdown) {}
-
-    /// Called when a point takes no more runs, unless it ended in an error.
-    fn point_finished(&mut self, _point: usize, _state: PointState) {}
 }
 
 struct NoListener;
@@ -183,60 +148,6 @@ impl Job<'_> {
             .stop
             .with_time_limit(self.settings.max_time, each_point);
         outcome.map_err(|error| JobError { point: 0, error })?
-    }
-
-    /// `None` leaves the choice to the study.
-    pub fn engine(&self) -> Option<Engine> {
-        // The direct engine keeps the two runs of a pair together when their rates differ a little.
-        // Two tables may lay the same moves out quite differently.
-        self.settings
-            .engine
-            .or((self.sweep.sides() > 1).then_some(Engine::Direct))
-    }
-
-    /// Once `cancel` is set, the outcome means nothing.
-    pub fn prepare(
-        &self,
-        point: usize,
-        cancel: &Arc<AtomicBool>,
-    ) -> Result<Box<dyn Experiment + '_>, Error> {
-        self.prepare_on(self.engine(), point, cancel)
-    }
-
-    fn prepare_on(
-        &self,
-        engine: Option<Engine>,
-        point: usize,
-        cancel: &Arc<AtomicBool>,
-    ) -> Result<Box<dyn Experiment + '_>, Error> {
-        let side = |side| self.prepare_side(engine, self.sweep.parameters(point, side), cancel);
-        let sides = (0..self.sweep.sides())
-            .map(side)
-            .collect::<Result<_, _>>()?;
-        Ok(PerRunExperiment::wrap(sides))
-    }
-
-    /// The study's own experiment, whose samplers give sums and single values.
-    pub fn prepare_side(
-        &self,
-        engine: Option<Engine>,
-        parameters: Vec<Option<f64>>,
-        cancel: &Arc<AtomicBool>,
-    ) -> Result<Box<dyn Experiment + '_>, Error> {
-        for (value, parameter) in parameters.iter().zip(self.study.parameters()) {
-            if let Some(value) = *value {
-                check_parameter(parameter, value)?;
-            }
-        }
-        Ok(self.study.prepare(&Setup {
-            parameters,
-            engine,
-            max_steps: self.settings.max_steps,
-            bounds: self.settings.bounds,
-            is_rare: self.settings.is_rare,
-            window: self.settings.window,
-            cancel: Arc::clone(cancel),
-        })?)
     }
 
     /// The runs that the next point may take.
@@ -432,20 +343,6 @@ impl Job<'_> {
             lanes: experiment.lanes(),
             aggregator,
             engine,
-        }
-    }
-
-    pub(super) fn coordinates(&self, point: usize) -> PointCoordinates {
-        let name = |parameter: usize| self.study.parameters()[parameter].name.clone();
-        let swept = self.sweep.swept(point);
-        let compared = self.sweep.compared.iter();
-        PointCoordinates {
-            swept: swept
-                .map(|(parameter, value)| (name(parameter), Coordinate::Number(value)))
-                .collect(),
-            compared: compared
-                .map(|each| (name(each.parameter), each.values))
-                .collect(),
         }
     }
 }

@@ -15,10 +15,12 @@
 mod aggregator;
 mod blocks;
 mod coordinates;
+mod definition;
 mod diagnosis;
 mod each;
 mod execute;
 mod fold_error;
+mod listener;
 mod per_run;
 mod plan;
 mod question;
@@ -46,8 +48,10 @@ pub use single_runs::{Search, SingleRuns};
 pub use stop::StopRequest;
 #[cfg(feature = "cli")]
 pub(crate) use {
+    definition::Job,
     diagnosis::Slowdown,
-    execute::{Job, JobError, JobListener},
+    execute::JobError,
+    listener::JobListener,
     scheduler::Scheduler,
     state::{PointState, QuestionState},
     sweep::{Axis, ComparedParameter, Sweep},

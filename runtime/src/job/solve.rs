@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::execute::{Job, JobListener};
+use super::definition::Job;
+use super::listener::JobListener;
 use super::plan;
 use super::solved::{SolvedPoint, SolvedSide, precision};
 use super::state::PointState;

@@ -5,9 +5,10 @@ use std::time::Duration;
 use pflan_ir::Relation;
 use pflan_ir::ValueRange::{Bounded, Unbounded, ZeroOrOne};
 
+use super::definition::Job;
 use super::diagnosis::Slowdown;
-use super::execute::{Job, JobListener};
 use super::fake_study::{Draw, FakeStudy, Outcome, coin, question};
+use super::listener::JobListener;
 use super::sweep::Sweep;
 use super::work_queue::WorkQueue;
 use super::*;

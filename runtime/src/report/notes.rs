@@ -189,11 +189,12 @@ pub(super) fn caveats(report: &Report) -> Vec<String> {
     let mut widths: Vec<f64> = approximate
         .filter_map(|estimate| Some(estimate.interval?.width()))
         .collect();
-    let differences = report
-        .results
-        .differences()
-        .iter()
-        .filter(|each| !each.is_sound());
+    // Splitting and long-run averages have notes of their own, and no bounds make them sound.
+    let estimates = report.results.estimates().iter();
+    let others = estimates.filter(|one| one.method == Method::Splitting || one.window.is_some());
+    let others = std::collections::BTreeSet::from_iter(others.map(|one| one.written));
+    let differences = report.results.differences().iter();
+    let differences = differences.filter(|one| !one.is_sound() && !others.contains(&one.written));
     widths.extend(differences.filter_map(|each| Some(each.interval?.width())));
     let mut notes = Vec::from_iter(report.results.notes.iter().map(|note| printable(note)));
     if !widths.is_empty() {

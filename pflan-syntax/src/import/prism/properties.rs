@@ -10,6 +10,10 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::import::{Parsed, build};
 use crate::source::Span;
 
+/// In continuous time no step falls on a bound, so a strict one differs only at 0. Rounding drops
+/// this gap from any other.
+const INSTANT: f64 = 1e-200;
+
 pub struct Translator<'a, 't> {
     pub scope: &'a mut Scope<'t>,
     pub rewards: &'a Rewards<'a, 'a, 't>,
@@ -161,10 +165,14 @@ impl<'t> Translator<'_, 't> {
             Window::Between([start, end]) => (Some(self.moment(start)?), Some(self.moment(end)?)),
             Window::Compared(comparison, moment) => {
                 let moment = self.moment(moment)?;
-                // In continuous time, no step falls on the bound itself.
-                let beside = |moment, operator| match self.is_continuous {
-                    true => moment,
-                    false => terms::offset(moment, operator, 1.0),
+                if *comparison == Comparison::Less && terms::literal(&moment) == Some(0.0) {
+                    let message = "no moment lies before 0";
+                    return Err(Diagnostic::error(Code::InvalidQuery, moment.span, message));
+                }
+                let gap = if self.is_continuous { INSTANT } else { 1.0 };
+                let beside = |moment: Expr, operator| match terms::literal(&moment) {
+                    Some(time) if time + gap == time => moment,
+                    _ => terms::offset(moment, operator, gap),
                 };
                 match comparison {
                     Comparison::LessOrEqual => (None, Some(moment)),

@@ -174,9 +174,7 @@ impl<'a, M: Model> Evaluation<'a, M> {
             .literals
             .iter()
             .map(|&(literal, test)| literal ^ u32::from(!self.holds(test)));
-        let ask = |literals: &[u32]| {
-            self.s.satisfiable(self.env, question.dropped, literals)
-        };
+        let ask = |literals: &[u32]| self.s.satisfiable(self.env, question.dropped, literals);
         if literals.len() > MOST_LITERALS_ON_STACK {
             return ask(&Vec::from_iter(literals));
         }

@@ -11,13 +11,13 @@ use pflan_ir::lanes::{Program as LaneProgram, Role};
 
 use super::block::{Backend, Block, lanes_of};
 use super::clocks::Clocks;
+use super::columns::LaneSet;
 use super::configurations::{ConfigurationId, Configurations};
 use super::lane::Lane;
 use super::runs::{Answer, Runs};
 use super::schedule::Schedule;
 use super::tuning::LanePlan;
 use crate::engine::machine::Program;
-use super::columns::LaneSet;
 use crate::kernel::instructions::Instructions;
 use crate::kernel::lanes::LANES;
 use crate::sampling::Halt;
@@ -86,8 +86,11 @@ impl<'a> Batch<'a> {
     pub fn start(&mut self, schedule: &Schedule, seed: u64, first_run: u64, runs: usize) {
         (self.used, self.steps) = (runs.div_ceil(LANES), 0);
         while self.blocks.len() < self.used {
-            self.blocks
-                .push(Block::new(self.runs.plan, self.runs.backend, self.initial_counts.len()));
+            self.blocks.push(Block::new(
+                self.runs.plan,
+                self.runs.backend,
+                self.initial_counts.len(),
+            ));
         }
         for (first, block) in (0..runs).step_by(LANES).zip(&mut self.blocks) {
             let own = first as u32..runs.min(first + LANES) as u32;

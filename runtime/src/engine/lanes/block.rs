@@ -4,12 +4,12 @@ use pflan_ir::ids::{ColumnId, Id};
 use pflan_ir::lanes::Program;
 
 use super::clocks::{Clocks, Draws};
+use super::columns::{self, LaneSet};
 use super::configurations::ConfigurationId;
+use super::generators::{Generator, Generators};
 use super::lane::Lane;
 use super::tuning::LanePlan;
-use super::columns::{self, LaneSet};
 use crate::kernel::instructions::Instructions;
-use super::generators::{Generator, Generators};
 use crate::kernel::lanes::{Column, LANES, LaneCode};
 use crate::kernel::random::Sequence;
 

@@ -2,6 +2,8 @@
 //!
 //! The registers are the program's columns, then its constants, and then temporaries.
 
+use std::collections::VecDeque;
+
 use pflan_ir::ids::{ColumnId, ValueId};
 use pflan_ir::lanes::{Node, Operation, Program, Reading};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -9,6 +11,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::columns::{ColumnCode, Form};
 use crate::kernel::instructions::Instructions;
 use crate::kernel::lanes::Column;
+
+/// A result is best used so many instructions later. So many are searched for one to go between.
+const LATENCY: usize = 8;
+const LOOKAHEAD: usize = 32;
 
 pub struct Code {
     pub step: Routine,
@@ -136,6 +142,26 @@ fn computations(program: &Program, needed: &[ValueId], results: &[ValueId]) -> V
     all
 }
 
+/// Moves instructions forward to fill the wait for a result, which takes a store and a load.
+fn interleaved(computations: Vec<Computation>) -> Vec<Computation> {
+    let results = computations.iter().map(|one| (one.result, usize::MAX));
+    let mut ready_at = FxHashMap::from_iter(results);
+    let (mut waiting, mut ordered) = (VecDeque::from(computations), Vec::new());
+    loop {
+        let earliest = |one: &Computation| {
+            let times = one.operands.iter().filter_map(|id| ready_at.get(id));
+            times.copied().fold(ordered.len(), usize::max)
+        };
+        let candidates = waiting.iter().take(LOOKAHEAD).enumerate();
+        let best = candidates.min_by_key(|(_, one)| earliest(one));
+        let Some(next) = best.map(|one| one.0).and_then(|at| waiting.remove(at)) else {
+            return ordered;
+        };
+        ready_at.insert(next.result, ordered.len() + LATENCY);
+        ordered.push(next);
+    }
+}
+
 struct Assembler<'a> {
     program: &'a Program,
     /// The registers of the values that need no instruction.
@@ -156,7 +182,7 @@ impl Assembler<'_> {
             .collect();
         let needed = self.program.needed_by(results.iter().copied());
         let mut last_use = FxHashMap::default();
-        let computations = computations(self.program, &needed, &results);
+        let computations = interleaved(computations(self.program, &needed, &results));
         for (position, one) in computations.iter().enumerate() {
             last_use.extend(one.operands.iter().map(|&operand| (operand, position)));
         }
@@ -190,7 +216,10 @@ impl Assembler<'_> {
                     .get(column)
                     .is_none_or(|&end| end <= position)
             };
-            let own_column = stored_in.get(&one.result).filter(is_dead).map(|column| column.0);
+            let own_column = stored_in
+                .get(&one.result)
+                .filter(is_dead)
+                .map(|column| column.0);
             let to = own_column
                 .or_else(|| free.pop())
                 .or_else(|| fresh.next())
@@ -217,7 +246,10 @@ impl Assembler<'_> {
         self.registers = self.registers.max(fresh.start);
         Routine {
             code,
-            operations: needed.iter().filter(|id| !self.homes.contains_key(id)).count(),
+            operations: needed
+                .iter()
+                .filter(|id| !self.homes.contains_key(id))
+                .count(),
             outputs: outputs
                 .iter()
                 .map(|output| places[output] as usize)

@@ -14,7 +14,10 @@ pub enum Form {
     Select,
     /// `outer(inner(a, b), c)`, or for a subtraction `c - inner(a, b)`. With the most common pairs
     /// fused, a step has little over half the instructions.
-    Fused { inner: Operation, outer: Operation },
+    Fused {
+        inner: Operation,
+        outer: Operation,
+    },
 }
 
 const INNER: [Operation; 5] = {
@@ -201,7 +204,9 @@ mod tests {
     fn each_fused_form_gives_what_its_two_operations_do_even_into_its_own_operand() {
         let column = |step: i16| Column(std::array::from_fn(|lane| (lane as i16 % 7 - 3) * step));
         let columns = [column(9000), Column([9000; LANES]), column(-5001)];
-        let pairs = INNER.iter().flat_map(|&inner| OUTER.map(|outer| (inner, outer)));
+        let pairs = INNER
+            .iter()
+            .flat_map(|&inner| OUTER.map(|outer| (inner, outer)));
         for ((inner, outer), position) in pairs.flat_map(|pair| [(pair, 0), (pair, 1)]) {
             let Some(form) = Form::fusing(inner, outer, position) else {
                 continue;

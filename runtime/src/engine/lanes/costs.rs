@@ -34,7 +34,8 @@ impl Costs {
         let rates = (program.terms.len() as f64).min(most_for_rates);
         Costs {
             vector_step: 0.5 + 0.018 * code.step.operations as f64,
-            step_alone: 100.0 + 3.0 * (code.multiplicities.operations + code.take.operations) as f64,
+            step_alone: 100.0
+                + 3.0 * (code.multiplicities.operations + code.take.operations) as f64,
             feature_change: match changed <= MOST_RECURRING_FEATURES {
                 true => 25.0,
                 false => 1000.0 + (20 * program.nodes.len() + 50 * changed) as f64,

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::configurations::Configurations;
 
+use super::generators::Generator;
 use super::lane::{Lane, Step};
 use super::tuning::LanePlan;
 use crate::engine::machine::{Guide, Machine, Program};
 use crate::kernel::abi::Move;
-use super::generators::Generator;
 use crate::kernel::random::Sequence;
 
 /// A guide forgets the configurations that it has met once they are so many.

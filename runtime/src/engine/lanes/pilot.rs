@@ -135,7 +135,12 @@ fn deadlines(ir: &Ir, configurations: &mut Configurations<'_>) -> Vec<f64> {
 }
 
 /// Gives up after `most_changes` of the features, since each new configuration takes a while.
-fn survey(plan: &LanePlan, configurations: &mut Configurations<'_>, deadlines: &[f64], most_changes: usize) -> Option<Survey> {
+fn survey(
+    plan: &LanePlan,
+    configurations: &mut Configurations<'_>,
+    deadlines: &[f64],
+    most_changes: usize,
+) -> Option<Survey> {
     let last = deadlines.last().copied().unwrap_or(f64::INFINITY);
     let longest_run = match plan.is_continuous {
         true => LONGEST_RUN,

@@ -4,9 +4,9 @@ use pflan_ir::ids::{ColumnId, ExprId, Id, ValueId};
 use pflan_ir::lanes::Reading;
 
 use super::block::{Block, lanes_of};
+use super::columns::LaneSet;
 use super::configurations::Configurations;
 use super::tuning::LanePlan;
-use super::columns::LaneSet;
 use crate::kernel::instructions::Instructions;
 use crate::kernel::lanes::LANES;
 

@@ -4,6 +4,7 @@ use pflan_ir::ids::{ColumnId, Id};
 use pflan_ir::lanes::Program as LaneProgram;
 
 use super::block::{Backend, Block, lanes_of};
+use super::columns::LaneSet;
 use super::configurations::Configurations;
 use super::draws::{Purpose, fraction};
 use super::lane::{Lane, Step};
@@ -11,7 +12,6 @@ use super::reader::Reader;
 use super::schedule::Schedule;
 use super::tuning::LanePlan;
 use crate::engine::monitor::NEVER;
-use super::columns::LaneSet;
 
 /// What a run gives a question.
 #[derive(Clone, Copy)]

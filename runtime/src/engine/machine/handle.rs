@@ -97,7 +97,8 @@ impl<'a> Machine<'a> {
         let solver = Box::into_raw(Box::new(LazySolver::new(program)));
         let configurator = program.configurator().map(Box::new);
         let configurator = configurator.map_or(std::ptr::null_mut(), Box::into_raw);
-        let (interface, handle) = program.create(host(solver, solver::ask_in_run, configurator), parameters);
+        let (interface, handle) =
+            program.create(host(solver, solver::ask_in_run, configurator), parameters);
         Machine {
             program,
             interface,
@@ -457,7 +458,11 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-fn host(solver: *mut LazySolver<'_>, satisfiable: Satisfiable, configurator: *mut Configurator<'_>) -> Host {
+fn host(
+    solver: *mut LazySolver<'_>,
+    satisfiable: Satisfiable,
+    configurator: *mut Configurator<'_>,
+) -> Host {
     Host {
         solver: solver.cast(),
         satisfiable,

@@ -7,14 +7,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use pflan_solver::{Literal, Question, Solver};
 
 use super::program::Program;
-use crate::kernel::abi::{InstallLog, NO_FEATURE, Slice};
+use crate::kernel::abi::{FeatureLog, NO_FEATURE, SolverQuestion};
 
 /// A solver that is built only once it is needed.
 pub struct LazySolver<'a> {
     program: &'a Program,
     solver: Option<Solver>,
     /// The count of the run's log at the last question, if that was the run's own.
-    installs_seen: Option<u64>,
+    changes_seen: Option<u64>,
     pub stop: Option<Arc<AtomicBool>>,
     pub calls: usize,
 }
@@ -24,25 +24,31 @@ impl<'a> LazySolver<'a> {
         LazySolver {
             program,
             solver: None,
-            installs_seen: None,
+            changes_seen: None,
             stop: None,
             calls: 0,
         }
     }
 
     #[inline(always)]
-    fn answer(&mut self, question: Question<'_>, log: Option<&InstallLog>) -> bool {
+    fn answer(&mut self, asked: &SolverQuestion<'_>, log: Option<&FeatureLog>) -> bool {
         let stop = self.stop.as_ref();
         if stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
             return false;
         }
         self.calls += 1;
-        let seen = std::mem::replace(&mut self.installs_seen, log.map(|log| log.count));
-        let added = log.zip(seen).and_then(|(log, seen)| log.since(seen));
-        match &mut self.solver {
-            Some(solver) => solver.answer(question, added),
-            None => self.build().answer(question, added),
-        }
+        let seen = std::mem::replace(&mut self.changes_seen, log.map(|log| log.count));
+        let changed = log.zip(seen).and_then(|(log, seen)| log.since(seen));
+        let solver = match &mut self.solver {
+            Some(solver) => solver,
+            None => self.build(),
+        };
+        let question = Question {
+            installed: asked.installed.get(),
+            dropped: (asked.dropped != NO_FEATURE).then_some(asked.dropped),
+            assumptions: Literal::all_of(asked.literals.get()),
+        };
+        solver.answer(question, changed)
     }
 
     #[cold]
@@ -53,36 +59,15 @@ impl<'a> LazySolver<'a> {
 }
 
 /// For the state of the machine's own run.
-pub unsafe extern "C" fn ask_in_run(
-    solver: *mut c_void,
-    installed: Slice<u64>,
-    log: &InstallLog,
-    dropped: u32,
-    literals: Slice<u32>,
-) -> bool {
+pub unsafe extern "C" fn ask_in_run(solver: *mut c_void, question: &SolverQuestion) -> bool {
     // SAFETY: this is the solver of the calling machine, which uses it one call at a time.
     let solver = unsafe { &mut *solver.cast::<LazySolver<'_>>() };
-    solver.answer(question(installed, dropped, literals), Some(log))
+    solver.answer(question, Some(question.log))
 }
 
 /// For any other state, whose log has nothing to do with the run's.
-pub unsafe extern "C" fn ask_apart(
-    solver: *mut c_void,
-    installed: Slice<u64>,
-    _: &InstallLog,
-    dropped: u32,
-    literals: Slice<u32>,
-) -> bool {
+pub unsafe extern "C" fn ask_apart(solver: *mut c_void, question: &SolverQuestion) -> bool {
     // SAFETY: as above.
     let solver = unsafe { &mut *solver.cast::<LazySolver<'_>>() };
-    solver.answer(question(installed, dropped, literals), None)
-}
-
-#[inline(always)]
-fn question<'q>(installed: Slice<'q, u64>, dropped: u32, literals: Slice<'q, u32>) -> Question<'q> {
-    Question {
-        installed: installed.get(),
-        dropped: (dropped != NO_FEATURE).then_some(dropped),
-        assumptions: Literal::all_of(literals.get()),
-    }
+    solver.answer(question, None)
 }

@@ -33,7 +33,8 @@ pub struct Importance {
 pub enum Ranking {
     /// The suffix `levels`.
     Given(Observation),
-    Distance(Arc<Distance>),
+    /// It counts from this time on. Progress long before a window opens is soon lost.
+    Distance(Arc<Distance>, f64),
     /// The scores of the graph. Without one, all open states are alike.
     Graph,
 }
@@ -111,9 +112,8 @@ impl<'a> Scorer<'a> {
             _ if in_graph == Some(MISSED) => return Ok(MISSED),
             Ranking::Given(levels) => self.machine.value(*levels)?,
             Ranking::Graph => in_graph.unwrap_or(f64::MIN),
-            // Progress before the window opens is soon lost.
-            Ranking::Distance(_) if at.time < self.event.opens => f64::MIN,
-            Ranking::Distance(distance) => {
+            Ranking::Distance(_, start) if at.time < *start => f64::MIN,
+            Ranking::Distance(distance, _) => {
                 let (evaluator, scratch) = (&mut self.evaluator, &mut self.scratch);
                 -distance.from(&mut self.machine, at.steps, evaluator, scratch)?
             }
@@ -129,7 +129,7 @@ impl<'a> Scorer<'a> {
         let ir = self.event.plan.ir;
         let words = Saved::first_variable(ir) + ir.variables.len() + ir.control.slots;
         let terms = match &self.importance.ranking {
-            Ranking::Distance(distance) => distance.size(),
+            Ranking::Distance(distance, _) => distance.size(),
             Ranking::Given(_) | Ranking::Graph => 0,
         };
         let solver = if ir.store.uses_solver { 256 } else { 0 };

@@ -40,6 +40,9 @@ const MOST_RUNS_DIRECT: u64 = 1 << 24;
 const LATE: f64 = 0.6;
 /// The degrees of haste, over the whole time. An event that needs `n` slow moves wants about `n`.
 const HASTES: [f64; 7] = [4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0];
+/// Runs may get most of the way before a window opens. So splitting begins earlier, by one of these
+/// shares of the time until then.
+const LEADS: [f64; 3] = [1.0, 1.0 / 8.0, 1.0 / 64.0];
 
 pub struct Pilot<'p, 'a> {
     pub event: Event<'a>,
@@ -102,7 +105,12 @@ impl<'a> Pilot<'_, 'a> {
         let distance = |follows| Distance::to(goal, event.plan.ir, &first, follows);
         let mut distances = vec![distance(false), distance(true)];
         distances.dedup();
-        let distances = distances.into_iter().map(Arc::new).map(Ranking::Distance);
+        let mut starts = LEADS.map(|lead| (1.0 - lead) * event.opens).to_vec();
+        starts.dedup();
+        let distances = distances.into_iter().map(Arc::new).flat_map(|distance| {
+            let starts = starts.iter();
+            starts.map(move |&start| Ranking::Distance(Arc::clone(&distance), start))
+        });
         let from_graph = scores.is_some().then(|| Importance {
             graph: scores.clone(),
             ranking: Ranking::Graph,

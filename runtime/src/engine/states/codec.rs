@@ -15,6 +15,8 @@
 
 use std::ops::Range;
 
+use crate::kernel::clock;
+
 /// No variable is ever a NaN, which leaves the patterns of NaNs free for whole numbers.
 const WHOLE: u64 = 0xFFF8 << 48;
 
@@ -45,7 +47,7 @@ struct Flip {
 /// The words of one state. Moving it to a similar state is cheap.
 #[derive(Clone, Default)]
 pub struct Cursor {
-    key: Vec<u64>,
+    pub(super) key: Vec<u64>,
     pub(super) words: Vec<u64>,
     /// The words with whole floats recoded.
     codes: Vec<u64>,
@@ -87,8 +89,8 @@ impl Codec {
         }
     }
 
-    /// Calls `flip` with the words of the key, and their bits, that change when this word of the
-    /// cursor does.
+    /// Finds the bits of the key that change when this word of the cursor does. It gives bits of the
+    /// key's first word, which is the quick way, or calls `flip` with a word's place and its bits.
     #[inline(always)]
     pub fn change(
         &mut self,
@@ -96,15 +98,19 @@ impl Codec {
         index: usize,
         word: u64,
         mut flip: impl FnMut(usize, u64),
-    ) {
+    ) -> u64 {
         let difference = cursor.codes.get(index).unwrap_or(&0) ^ self.code(index, word);
         let hash = (difference ^ (index as u64) << 20).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let slot = (hash >> (64 - RECENT_FLIPS.ilog2())) as usize;
         let known = self.recent[slot];
-        match known.difference == difference && known.index as usize == index {
-            true => flip(known.part as usize, known.mask),
-            false => self.find_flips(slot, index, difference, &mut flip),
+        if known.difference != difference || known.index as usize != index {
+            self.find_flips(slot, index, difference, &mut flip);
+        } else if known.part == 0 {
+            return known.mask;
+        } else {
+            flip(known.part as usize, known.mask);
         }
+        0
     }
 
     #[inline(never)]
@@ -142,7 +148,8 @@ impl Codec {
 
     #[inline(always)]
     fn code(&self, index: usize, word: u64) -> u64 {
-        let whole = f64::from_bits(word) as i32;
+        // The sum has a whole number in its lowest bits. A cast would have to test for overflow.
+        let whole = (f64::from_bits(word) + 1.5 * clock::WHOLE).to_bits() as i32;
         match self.floats.contains(&index) && f64::from(whole).to_bits() == word {
             // The sign goes to the lowest bit, or passing 0 would flip all the others.
             true => WHOLE | u64::from((whole << 1 ^ whole >> 31) as u32),
@@ -194,7 +201,8 @@ mod tests {
             let mut key = keys[keys.len() - 1];
             codec.decode(&key, &mut cursor);
             for (index, &word) in state.iter().enumerate() {
-                codec.change(&cursor, index, word, |part, mask| key[part] ^= mask);
+                let first = codec.change(&cursor, index, word, |part, mask| key[part] ^= mask);
+                key[0] ^= first;
             }
             keys.push(key);
         }
@@ -209,7 +217,7 @@ mod tests {
     fn a_small_whole_variable_takes_few_bits() {
         let (mut codec, mut cursor) = (Codec::new(vec![3f64.to_bits()], 0..1), Cursor::default());
         codec.decode(&[0], &mut cursor);
-        (-7..=7).for_each(|x| codec.change(&cursor, 0, f64::from(x).to_bits(), |_, _| {}));
+        (-7..=7).for_each(|x| _ = codec.change(&cursor, 0, f64::from(x).to_bits(), |_, _| {}));
         assert_eq!(codec.owners.len(), 4);
     }
 }

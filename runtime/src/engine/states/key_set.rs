@@ -80,18 +80,31 @@ impl Keys {
     }
 }
 
-/// A hash table with linear probing. A slot is 0, or else a key's number plus 1 below some bits of
-/// its hash, which spare most comparisons with the wrong key.
+/// One cache line of slots, filled from the front. A slot is 0, or else a key's number plus 1 below
+/// some bits of its hash, which spare most comparisons with the wrong key.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Bucket([u32; SLOTS_OF_A_BUCKET]);
+
+/// Buckets are fetched so many keys before they are needed.
+const AHEAD: usize = 24;
+
+const SLOTS_OF_A_BUCKET: usize = 16;
+const EMPTY: Bucket = Bucket([0; SLOTS_OF_A_BUCKET]);
+
+/// A hash table. A key whose bucket is full goes to the next.
+///
+/// A bucket's slots are compared all at once, with no branch to mispredict.
 pub struct KeySet {
     pub keys: Keys,
-    slots: Vec<u32>,
+    buckets: Vec<Bucket>,
 }
 
 impl Default for KeySet {
     fn default() -> Self {
         KeySet {
             keys: Keys::default(),
-            slots: vec![0; 16],
+            buckets: vec![EMPTY],
         }
     }
 }
@@ -100,7 +113,7 @@ impl KeySet {
     pub const MOST_KEYS: usize = 1 << 31;
 
     pub fn bytes(&self) -> usize {
-        8 * self.keys.words.len() + 4 * self.slots.len()
+        8 * self.keys.words.len() + size_of_val(&self.buckets[..])
     }
 
     /// Gives each key its number, in `numbers`. They must be at least as wide as the earlier ones.
@@ -108,78 +121,122 @@ impl KeySet {
         if batch.width > self.keys.width {
             self.keys.widen(batch.width);
         }
-        if 4 * (self.keys.len() + batch.len()) > 3 * self.slots.len() {
+        if 4 * (self.keys.len() + batch.len()) > 3 * SLOTS_OF_A_BUCKET * self.buckets.len() {
             self.grow(self.keys.len() + batch.len());
         }
+        match batch.width {
+            1 => self.insert_all_of_width(1, batch, numbers),
+            width => self.insert_all_of_width(width, batch, numbers),
+        }
+    }
+
+    #[inline(always)]
+    fn insert_all_of_width(&mut self, width: usize, batch: &Keys, numbers: &mut Vec<u32>) {
+        let key = |index: usize| &batch.words[index * width..][..width];
         numbers.clear();
-        numbers.extend((0..batch.len()).map(|index| hash(batch.get(index))));
-        self.prefetch(numbers);
-        for (index, number) in numbers.iter_mut().enumerate() {
-            *number = self.insert(batch.get(index), *number);
+        numbers.extend((0..batch.len()).map(|index| hash(key(index))));
+        (numbers.iter().take(AHEAD)).for_each(|&hash| self.prefetch(hash));
+        for index in 0..numbers.len() {
+            if let Some(&later) = numbers.get(index + AHEAD) {
+                self.prefetch(later);
+            }
+            let (key, hash, mask) = (key(index), numbers[index], self.mask());
+            // Mostly one slot has the bits of the hash, or none. If more have, this is nonsense.
+            let slots = self.buckets[self.home(hash)].0.iter();
+            let tagged = slots.fold(0, |all, &slot| {
+                all | if (slot ^ hash) & !mask == 0 { slot } else { 0 }
+            });
+            let number = (tagged & mask).wrapping_sub(1);
+            numbers[index] = match tagged {
+                0 if self.try_to_place(self.home(hash), hash, self.keys.len()) => self.add(key),
+                1.. if self.is_at(number, key) => number,
+                _ => self.insert_slowly(key, hash),
+            };
         }
     }
 
-    /// A slot is seldom in the cache. With no branch between the loads, the processor overlaps them.
-    #[inline]
-    fn prefetch(&self, hashes: &[u32]) {
-        let slots = hashes
-            .iter()
-            .map(|&hash| self.slots[(hash & self.mask()) as usize]);
-        std::hint::black_box(slots.fold(0, |all, slot| all | slot));
+    #[inline(always)]
+    fn is_at(&self, number: u32, key: &[u64]) -> bool {
+        let first = number as usize * key.len();
+        let known = self.keys.words.get(first..first + key.len());
+        known.is_some_and(|known| known.iter().zip(key).all(|(one, other)| one == other))
+            && (number as usize) < self.keys.len()
     }
 
-    #[inline]
-    fn insert(&mut self, key: &[u64], hash: u32) -> u32 {
-        let mask = self.mask();
-        let mut place = hash & mask;
+    #[inline(always)]
+    fn add(&mut self, key: &[u64]) -> u32 {
+        self.keys.push(key);
+        self.keys.len() as u32 - 1
+    }
+
+    /// Tells whether the bucket had room.
+    #[inline(always)]
+    fn try_to_place(&mut self, bucket: usize, hash: u32, number: usize) -> bool {
+        let entry = hash & !self.mask() | (number as u32 + 1);
+        let slots = &mut self.buckets[bucket].0;
+        let used: u32 = slots.iter().map(|&slot| u32::from(slot != 0)).sum();
+        let free = slots.get_mut(used as usize);
+        free.map(|slot| *slot = entry).is_some()
+    }
+
+    #[inline(never)]
+    fn insert_slowly(&mut self, key: &[u64], hash: u32) -> u32 {
+        let (mask, mut bucket) = (self.mask(), self.home(hash));
         loop {
-            let slot = self.slots[place as usize];
-            if slot == 0 {
-                self.keys.push(key);
-                self.slots[place as usize] = hash & !mask | self.keys.len() as u32;
-                return self.keys.len() as u32 - 1;
+            let slots = self.buckets[bucket].0.iter();
+            let tagged = slots.filter(|&&slot| (slot ^ hash) & !mask == 0);
+            let mut numbers = tagged.map(|slot| (slot & mask).wrapping_sub(1));
+            if let Some(number) = numbers.find(|&number| self.is_at(number, key)) {
+                return number;
             }
-            if (slot ^ hash) & !mask == 0 {
-                let number = (slot & mask) - 1;
-                if self
-                    .keys
-                    .get(number as usize)
-                    .iter()
-                    .zip(key)
-                    .all(|(one, other)| one == other)
-                {
-                    return number;
-                }
+            if self.try_to_place(bucket, hash, self.keys.len()) {
+                return self.add(key);
             }
-            place = place.wrapping_add(1) & mask;
+            bucket = (bucket + 1) % self.buckets.len();
         }
+    }
+
+    /// A bucket is seldom in the cache.
+    #[inline(always)]
+    fn prefetch(&self, hash: u32) {
+        let bucket = &self.buckets[self.home(hash)];
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: it is only a hint, which every x86-64 processor takes.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(bucket.0.as_ptr().cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        std::hint::black_box(bucket.0[0]);
     }
 
     #[cold]
     fn grow(&mut self, keys: usize) {
         // The keys are enough to rebuild it, so the old table can go first.
-        self.slots = Vec::new();
-        self.slots = vec![0; (keys * 4 / 3 + 1).next_power_of_two()];
-        let mask = self.mask();
-        let mut hashes = Vec::new();
-        for first in (0..self.keys.len()).step_by(256) {
-            let numbers = first..self.keys.len().min(first + 256);
-            hashes.clear();
-            hashes.extend(numbers.clone().map(|number| hash(self.keys.get(number))));
-            self.prefetch(&hashes);
-            for (number, &hash) in numbers.zip(&hashes) {
-                let mut place = hash & mask;
-                while self.slots[place as usize] != 0 {
-                    place = place.wrapping_add(1) & mask;
-                }
-                self.slots[place as usize] = hash & !mask | (number as u32 + 1);
+        self.buckets = Vec::new();
+        let slots = (keys * 4 / 3 + 1).next_power_of_two();
+        self.buckets = vec![EMPTY; slots / SLOTS_OF_A_BUCKET];
+        for number in 0..self.keys.len() {
+            if number + AHEAD < self.keys.len() {
+                self.prefetch(hash(self.keys.get(number + AHEAD)));
+            }
+            let hash = hash(self.keys.get(number));
+            let mut bucket = self.home(hash);
+            while !self.try_to_place(bucket, hash, number) {
+                bucket = (bucket + 1) % self.buckets.len();
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn home(&self, hash: u32) -> usize {
+        hash as usize & (self.buckets.len() - 1)
+    }
+
+    /// The bits of a slot that hold the number.
+    #[inline(always)]
     fn mask(&self) -> u32 {
-        (self.slots.len() - 1) as u32
+        (SLOTS_OF_A_BUCKET * self.buckets.len() - 1) as u32
     }
 }
 

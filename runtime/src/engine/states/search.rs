@@ -51,7 +51,6 @@ struct Targets {
     codec: Codec,
     /// The state that they leave.
     source: Cursor,
-    source_key: Vec<u64>,
     is_left_out: Vec<bool>,
     keys: Keys,
     rates: Vec<f64>,
@@ -76,7 +75,6 @@ impl<'s, 'm> Search<'s, 'm> {
         let mut search = Search::new(machine, &first, 0, fault, abstraction);
         let (key, targets) = (search.known.keys.get(0), &mut search.targets);
         targets.codec.decode(key, &mut targets.source);
-        key.clone_into(&mut targets.source_key);
         for start in starts.skip(1) {
             match initial_state(search.machine, start) {
                 (_, Some(fault)) => targets.add_fault(fault, false, 1.0),
@@ -126,7 +124,6 @@ impl<'s, 'm> Search<'s, 'm> {
             targets: Targets {
                 codec: Codec::new(first, variables..variables + ir.variables.len()),
                 source: Cursor::default(),
-                source_key: Vec::new(),
                 is_left_out,
                 keys: Keys::default(),
                 rates: Vec::new(),
@@ -163,7 +160,6 @@ impl<'s, 'm> Search<'s, 'm> {
         }
         let (key, targets) = (self.known.keys.get(self.visited), &mut self.targets);
         targets.codec.decode(key, &mut targets.source);
-        key.clone_into(&mut targets.source_key);
         let words = &targets.source.words;
         let fault = (words[FAULT] as usize)
             .checked_sub(1)
@@ -344,16 +340,15 @@ fn changes(old: &[u64], new: &[u64]) -> Vec<WordChange> {
 impl Targets {
     #[inline(always)]
     fn add(&mut self, changes: &[WordChange], steps: Option<u64>, rate: f64) {
-        self.keys.push(&self.source_key);
+        self.keys.push(&self.source.key);
         self.rates.push(rate);
+        let mut flipped = steps.map_or(0, |steps| self.change(STEPS, steps));
         for change in changes {
             if self.is_left_out.get(change.index) != Some(&true) {
-                self.set(OWN_WORDS + change.index, change.word);
+                flipped ^= self.change(OWN_WORDS + change.index, change.word);
             }
         }
-        if let Some(steps) = steps {
-            self.set(STEPS, steps);
-        }
+        self.keys.flip_in_last(0, flipped);
     }
 
     /// Equal faults are one state, whichever state they are met in.
@@ -374,13 +369,16 @@ impl Targets {
         });
         self.keys.push(&[0]);
         self.rates.push(rate);
-        self.set(FAULT, number as u64);
+        let flipped = self.change(FAULT, number as u64);
+        self.keys.flip_in_last(0, flipped);
     }
 
+    /// Gives what is left to flip in the first word of the last key.
     #[inline(always)]
-    fn set(&mut self, index: usize, word: u64) {
+    fn change(&mut self, index: usize, word: u64) -> u64 {
         let keys = &mut self.keys;
-        self.codec
-            .change(&self.source, index, word, |part, mask| keys.flip_in_last(part, mask));
+        self.codec.change(&self.source, index, word, |part, mask| {
+            keys.flip_in_last(part, mask)
+        })
     }
 }
