@@ -27,14 +27,17 @@ mod transition;
 pub use attribute::Attribute;
 pub use control::{Channel, Control, Edge, Fork, Location, Port, Side, Target};
 pub use model::{Defaults, Feature, History, Ir, Parameter, Range, Site, Variable, ensure_message};
-pub use monitoring::{Batched, Batches, Goal, IndexKind, Trigger, TriggerIndex, Triggers};
+pub use monitoring::{
+    CallGroups, Goal, GroupedOperator, IndexKind, Trigger, TriggerIndex, Triggers,
+};
 pub use products::{Configuration, ListedProduct, Products, Way};
 pub use query::{
     Amount, Binding, Branch, Clock, Moments, Monitor, Observation, Operator, Over, Query, Reading,
     Relation, Statistic, TimedMonitor, TimedReading, TimedTest, ValueRange, Watch, Window,
 };
 pub use schedule::{
-    Graph, IndexedWrite, Level, LocationSchedule, Member, Pass, RejectionSet, Schedule, Write,
+    DependencyGraph, IndexedWrite, Level, LocationSchedule, Member, Pass, RejectionSet, Schedule,
+    Write,
 };
 pub use store::{Store, Tables};
 pub use tables::KernelTables;

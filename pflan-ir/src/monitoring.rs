@@ -61,8 +61,8 @@ pub enum IndexKind {
 
 /// The operators whose calls are evaluated together, over columns of arguments.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Batches {
-    pub operators: BTreeMap<u32, Batched>,
+pub struct CallGroups {
+    pub operators: BTreeMap<u32, GroupedOperator>,
     /// The largest pieces of their expressions that read the state and no argument.
     pub inputs: BTreeMap<ExprId, Observation>,
     pub fewest_calls: usize,
@@ -70,7 +70,7 @@ pub struct Batches {
 
 /// An operator's `#` calls. None of these expressions can fault.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Batched {
+pub struct GroupedOperator {
     /// The number of the operator that is called in the next state.
     pub callee: ExprId,
     /// The same for a run that can change no more, where a call must be watched for going round.
@@ -79,7 +79,7 @@ pub struct Batched {
     pub arguments: BTreeMap<u32, Vec<ExprId>>,
 }
 
-impl Batched {
+impl GroupedOperator {
     /// The call takes another kind of branch, and must be evaluated alone.
     pub const NO_CALLEE: f64 = -1.0;
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::ids::{ChannelId, IdVec, LocationId, SiteId, TransitionId, VariableId};
-use crate::monitoring::{Batches, Triggers};
+use crate::monitoring::{CallGroups, Triggers};
 use crate::query::Observation;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -22,9 +22,9 @@ pub struct Schedule {
     pub locations_keep_rates: bool,
     /// Those with immediate edges come last.
     pub sets: Vec<RejectionSet>,
-    pub graph: Graph,
+    pub graph: DependencyGraph,
     pub triggers: Triggers,
-    pub batches: Batches,
+    pub call_groups: CallGroups,
     /// What still costs a pass, with its length.
     pub passes: Vec<(Pass, usize)>,
     /// The observations from this one on serve only the schedule.
@@ -90,9 +90,9 @@ pub struct Level {
     pub trailing_test: Option<Observation>,
 }
 
-/// See [`pflan_kernel::Graph`].
+/// See [`pflan_kernel::DependencyGraph`].
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Graph {
+pub struct DependencyGraph {
     pub signals: Vec<Observation>,
     pub first_location: usize,
     pub readers: Vec<Vec<u32>>,

@@ -93,7 +93,7 @@ impl SetTables {
             sets: &self.sets,
             members: &self.members,
             levels: &self.levels,
-            graph: kernel::Graph {
+            graph: kernel::DependencyGraph {
                 signals: &self.signals,
                 starts: &self.starts,
                 readers: &self.readers,

@@ -40,5 +40,5 @@ pub use data::{Array, Mask, Plain, bits, decide, lookup, mask, pack, unpack};
 pub use environment::Environment;
 pub use model::{Initial, Model, State};
 pub use rate_cache::{Entry, RateUpdate, RateWriter, UpdateRates};
-pub use set_tables::{Graph, IndexedWrite, Level, Member, RejectionSet, SetTables};
+pub use set_tables::{DependencyGraph, IndexedWrite, Level, Member, RejectionSet, SetTables};
 pub use sets::LARGEST_PART;

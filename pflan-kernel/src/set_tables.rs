@@ -12,7 +12,7 @@ pub struct SetTables<'a> {
     pub first_immediate: usize,
     pub members: &'a [Member],
     pub levels: &'a [Level],
-    pub graph: Graph<'a>,
+    pub graph: DependencyGraph<'a>,
 }
 
 /// Terms of rates that have a factor in common. The numbers of observations may be `NONE`.
@@ -89,7 +89,7 @@ unsafe impl Plain for IndexedWrite {}
 /// variables, other inputs, locations and transitions, in that order. A signal is an expression
 /// that several leaves share, and invalidates its readers only if its value has changed.
 #[derive(Clone, Copy, Debug)]
-pub struct Graph<'a> {
+pub struct DependencyGraph<'a> {
     /// The observation of each signal.
     pub signals: &'a [u32],
     /// Whether any leaf reads anything that a transition writes.
@@ -111,7 +111,7 @@ impl<'a> SetTables<'a> {
         first_immediate: 0,
         members: &[],
         levels: &[],
-        graph: Graph {
+        graph: DependencyGraph {
             signals: &[],
             follows_writes: false,
             first_variable: 0,

@@ -164,10 +164,10 @@ fn random_models_give_the_exact_answers() {
     });
 }
 
-/// Triggers and batches change no draw, so each run must give the very values that it gives without
+/// Triggers and groups of calls change no draw, so each run must give the very values that it gives without
 /// them: also in a deadlock, once it has settled, and at the step limit.
 #[test]
-fn triggers_and_batches_change_no_value() {
+fn triggers_and_groups_of_calls_change_no_value() {
     let model = "feature f[2]; var x = 0; var y = 0;
         process Walk = [x < 6] (up, 2, {x = x + 1}).Walk + [x > 0] (down, 2, {x = x - 1}).Walk
             + (flip, 1, {y = 1 - y}).Walk + (stop, 0.05).0 + (trap, 0.001).Spin
@@ -200,7 +200,7 @@ fn triggers_and_batches_change_no_value() {
             let program = program(&model, StoreForm::Auto, thresholds, false);
             let schedule = &program.ir().schedule;
             let is_plain =
-                schedule.triggers.list.is_empty() && schedule.batches.operators.is_empty();
+                schedule.triggers.list.is_empty() && schedule.call_groups.operators.is_empty();
             assert_eq!(is_plain, fewest == usize::MAX);
             [7, 3000].map(|max_steps| values(&*prepare(&program, max_steps), 400))
         });

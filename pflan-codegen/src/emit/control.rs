@@ -133,7 +133,7 @@ impl Printer<'_> {
         let [signals, starts, readers] =
             [graph.signals, graph.starts, graph.readers].map(columns::array);
         let follows_writes = graph.follows_writes;
-        let graph = record!(kernel::Graph, graph { first_variable, first_location, first_transition },
+        let graph = record!(kernel::DependencyGraph, graph { first_variable, first_location, first_transition },
             follows_writes: #follows_writes, signals: &#signals, starts: &#starts, readers: &#readers, indexed_writes: &#writes);
         record!(kernel::SetTables, tables { first_immediate },
             sets: &#sets, members: &#members, levels: &#levels, graph: #graph)

@@ -1,4 +1,4 @@
-//! The exact lists of the members and sets that each step makes stale, as in [`pflan_kernel::Graph`].
+//! The exact lists of the members and sets that each step makes stale, as in [`pflan_kernel::DependencyGraph`].
 //!
 //! A transition leads to the inputs that it writes, and those to the leaves that read them. An
 //! expression that several leaves share is a *signal*: it stands between, and invalidates them only
@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 use pflan_ir::access::{Input, Readers};
-use pflan_ir::{Graph, IndexedWrite, Ir, Observation, RejectionSet};
+use pflan_ir::{DependencyGraph, IndexedWrite, Ir, Observation, RejectionSet};
 
 use super::observer::Observer;
 use crate::expr::Op;
@@ -18,9 +18,9 @@ const FEWEST_SIGNAL_READERS: usize = 3;
 
 type Nodes = Vec<u32>;
 
-pub fn build(ir: &mut Ir, sets: &[RejectionSet], observer: &mut Observer) -> Graph {
+pub fn build(ir: &mut Ir, sets: &[RejectionSet], observer: &mut Observer) -> DependencyGraph {
     if sets.is_empty() {
-        return Graph::default();
+        return DependencyGraph::default();
     }
     let members: usize = sets.iter().map(|set| set.members.len()).sum();
     let leaves = members + sets.len();
@@ -89,7 +89,7 @@ pub fn build(ir: &mut Ir, sets: &[RejectionSet], observer: &mut Observer) -> Gra
         );
     }
     readers.iter_mut().for_each(tidy);
-    Graph {
+    DependencyGraph {
         signals: signals
             .into_iter()
             .map(|signal| observer.observe(ir, signal))

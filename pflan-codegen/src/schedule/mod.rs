@@ -1,7 +1,7 @@
 //! Decides how one run at a time keeps its rates and follows its queries: which transitions share
 //! code, which edges are drawn by rejection, and what each step makes stale.
 
-mod batches;
+mod call_groups;
 mod companions;
 mod envelope;
 mod factoring;
@@ -83,7 +83,7 @@ pub fn schedule(mut ir: Ir, thresholds: &Thresholds) -> Ir {
         graph: graph::build(&mut ir, &sets, &mut observer),
         sets,
         triggers,
-        batches: batches::plan(&mut ir, thresholds, &mut observer, &mut passes),
+        call_groups: call_groups::plan(&mut ir, thresholds, &mut observer, &mut passes),
         passes: passes.long_ones(),
     };
     ir

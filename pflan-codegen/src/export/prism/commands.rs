@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::control::{Change, Machine, Outcome, Place, Role, Station, Step};
+use super::control::{Change, Encoding, Outcome, Place, Preset, Role, Step};
 use super::effects::Effect;
 use super::expression::Printer;
 use super::names::comment;
@@ -14,11 +14,11 @@ use crate::ids::{PrefixId, VariableId};
 use crate::monitor::Interval;
 
 pub struct Commands<'a> {
-    machine: &'a Machine,
+    encoding: &'a Encoding,
     effects: &'a BTreeMap<Step, Effect>,
     is_continuous: bool,
     registers: Vec<String>,
-    /// The sum of the enabled rates that compete at each station.
+    /// The sum of the enabled rates that compete at each preset.
     totals: Vec<Text>,
     /// The sum of all enabled rates.
     pub total: Text,
@@ -26,7 +26,7 @@ pub struct Commands<'a> {
 
 /// What one move adds to a tally.
 pub struct Addition<'a> {
-    station: &'a Station,
+    preset: &'a Preset,
     weight: &'a Text,
     pub amount: &'a Text,
     pub constant: Option<f64>,
@@ -34,12 +34,12 @@ pub struct Addition<'a> {
 
 impl<'a> Commands<'a> {
     pub fn new(
-        machine: &'a Machine,
+        encoding: &'a Encoding,
         effects: &'a BTreeMap<Step, Effect>,
         is_continuous: bool,
         printer: &mut Printer<'_>,
     ) -> Self {
-        let registers = machine.registers.iter().map(|register| {
+        let registers = encoding.registers.iter().map(|register| {
             printer.identifiers.fresh(match register.role {
                 Role::Location => "point",
                 Role::Parts => "parts",
@@ -47,7 +47,7 @@ impl<'a> Commands<'a> {
             })
         });
         let mut commands = Commands {
-            machine,
+            encoding,
             effects,
             is_continuous,
             registers: registers.collect(),
@@ -55,13 +55,13 @@ impl<'a> Commands<'a> {
             total: Text::literal(0.0),
         };
         let mut terms = Vec::new();
-        for station in &machine.stations {
-            let sum = printer.define("rates", commands.rates_at(station));
-            terms.push(commands.if_occupied(station, sum.clone()));
-            commands.totals.push(commands.for_all_parts(station, sum));
+        for preset in &encoding.presets {
+            let sum = printer.define("rates", commands.rates_at(preset));
+            terms.push(commands.if_occupied(preset, sum.clone()));
+            commands.totals.push(commands.for_all_parts(preset, sum));
         }
         commands.total = printer.define("all_rates", Text::sum(terms));
-        if !machine.is_sequential {
+        if !encoding.is_sequential {
             commands.totals.fill(commands.total.clone());
         }
         commands
@@ -70,12 +70,12 @@ impl<'a> Commands<'a> {
     /// For each tally, what the moves add to it.
     pub fn additions(&self) -> BTreeMap<VariableId, Vec<Addition<'a>>> {
         let mut additions = BTreeMap::<_, Vec<_>>::new();
-        for station in &self.machine.stations {
-            let moves = station.moves.iter();
+        for preset in &self.encoding.presets {
+            let moves = preset.moves.iter();
             for effect in moves.filter_map(|(step, _)| self.effects.get(step)) {
                 for (variable, amount, constant) in &effect.tallies {
                     additions.entry(*variable).or_default().push(Addition {
-                        station,
+                        preset,
                         weight: &effect.weight,
                         amount,
                         constant: *constant,
@@ -94,7 +94,7 @@ impl<'a> Commands<'a> {
     ) -> Option<Text> {
         let weighed = |addition: &Addition<'_>| {
             let product = addition.weight.clone().times(&amount(addition)?);
-            Some(self.if_occupied(addition.station, product))
+            Some(self.if_occupied(addition.preset, product))
         };
         let terms: Vec<_> = additions.iter().filter_map(weighed).collect();
         (!terms.is_empty()).then(|| {
@@ -105,7 +105,7 @@ impl<'a> Commands<'a> {
     }
 
     pub fn declarations(&self) -> impl Iterator<Item = String> {
-        let registers = self.machine.registers.iter().zip(&self.registers);
+        let registers = self.encoding.registers.iter().zip(&self.registers);
         registers
             .map(|(one, name)| format!("{name} : [0..{}] init {};", one.most.max(1), one.initial))
     }
@@ -113,17 +113,14 @@ impl<'a> Commands<'a> {
     /// `describe` gives the comment for a prefix.
     pub fn lines(&self, describe: impl Fn(PrefixId) -> String) -> Vec<String> {
         let mut commands = Vec::<(String, Vec<(String, PrefixId)>)>::new();
-        for (station, total) in self.machine.stations.iter().zip(&self.totals) {
-            if self.machine.is_sequential {
-                commands.push((
-                    format!("{} & {total}>0", self.occupied(station)),
-                    Vec::new(),
-                ));
+        for (preset, total) in self.encoding.presets.iter().zip(&self.totals) {
+            if self.encoding.is_sequential {
+                commands.push((format!("{} & {total}>0", self.occupied(preset)), Vec::new()));
             } else if commands.is_empty() {
                 commands.push((format!("{total}>0"), Vec::new()));
             }
             let last = commands.len() - 1;
-            commands[last].1.extend(self.updates(station, total));
+            commands[last].1.extend(self.updates(preset, total));
         }
 
         let mut lines = Vec::new();
@@ -141,20 +138,20 @@ impl<'a> Commands<'a> {
         lines
     }
 
-    fn updates(&self, station: &Station, total: &Text) -> Vec<(String, PrefixId)> {
+    fn updates(&self, preset: &Preset, total: &Text) -> Vec<(String, PrefixId)> {
         let mut updates = Vec::new();
-        for (step, outcomes) in &station.moves {
+        for (step, outcomes) in &preset.moves {
             let Some(effect) = self.effects.get(step) else {
                 continue;
             };
             for outcome in outcomes {
-                let weight = self.for_all_parts(station, effect.weight.clone());
+                let weight = self.for_all_parts(preset, effect.weight.clone());
                 let mut share = match self.is_continuous {
                     true => weight,
                     false => Text::compound(format!("{weight}/{total}"), Type::Double),
                 };
                 let mut tests =
-                    Vec::from_iter((!self.machine.is_sequential).then(|| self.occupied(station)));
+                    Vec::from_iter((!self.encoding.is_sequential).then(|| self.occupied(preset)));
                 tests.extend(outcome.joins.iter().map(|arrival| {
                     let relation = if arrival.is_last { "<=" } else { ">" };
                     format!(
@@ -176,7 +173,7 @@ impl<'a> Commands<'a> {
         let control = outcome.changes.iter().filter_map(|(&register, &change)| {
             let (name, most) = (
                 &self.registers[register],
-                self.machine.registers[register].most,
+                self.encoding.registers[register].most,
             );
             Some(match change {
                 Change::Set(value) => format!("({name}'={value})"),
@@ -192,14 +189,14 @@ impl<'a> Commands<'a> {
         }
     }
 
-    fn rates_at(&self, station: &Station) -> Text {
-        let moves = station.moves.iter();
+    fn rates_at(&self, preset: &Preset) -> Text {
+        let moves = preset.moves.iter();
         let effects = moves.filter_map(|(step, _)| self.effects.get(step));
         Text::sum(effects.map(|effect| effect.weight.clone()).collect())
     }
 
-    fn occupied(&self, station: &Station) -> String {
-        let tests = station
+    fn occupied(&self, preset: &Preset) -> String {
+        let tests = preset
             .places
             .iter()
             .map(|&Place { register, value }| match value {
@@ -209,10 +206,10 @@ impl<'a> Commands<'a> {
         tests.collect::<Vec<_>>().join(" & ")
     }
 
-    fn for_all_parts(&self, station: &Station, each: Text) -> Text {
-        let counted = station.places.iter().filter(|place| place.value.is_none());
+    fn for_all_parts(&self, preset: &Preset, each: Text) -> Text {
+        let counted = preset.places.iter().filter(|place| place.value.is_none());
         counted.fold(each, |product, place| {
-            let most = self.machine.registers[place.register].most;
+            let most = self.encoding.registers[place.register].most;
             let parts = Text::atom(&self.registers[place.register], Type::Int);
             parts
                 .within(Interval::new(0.0, most as f64, true))
@@ -220,11 +217,11 @@ impl<'a> Commands<'a> {
         })
     }
 
-    fn if_occupied(&self, station: &Station, each: Text) -> Text {
-        let all = self.for_all_parts(station, each);
-        match station.places.len() {
-            1 => all.if_else_zero(&self.occupied(station)),
-            _ => all.if_else_zero(&format!("({})", self.occupied(station))),
+    fn if_occupied(&self, preset: &Preset, each: Text) -> Text {
+        let all = self.for_all_parts(preset, each);
+        match preset.places.len() {
+            1 => all.if_else_zero(&self.occupied(preset)),
+            _ => all.if_else_zero(&format!("({})", self.occupied(preset))),
         }
     }
 }

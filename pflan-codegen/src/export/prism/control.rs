@@ -19,10 +19,10 @@ const MOST_ROUNDS: usize = 1_000;
 /// Moves of a control that has to be spelt out as a whole.
 const MOST_FLATTENED: usize = 20_000;
 
-pub struct Machine {
+pub struct Encoding {
     pub registers: Vec<Register>,
-    pub stations: Vec<Station>,
-    /// Whether at most one station is occupied at a time.
+    pub presets: Vec<Preset>,
+    /// Whether at most one preset is occupied at a time.
     pub is_sequential: bool,
 }
 
@@ -40,7 +40,7 @@ pub enum Role {
 }
 
 /// A location with all that can happen there alone, or the locations of one joint move.
-pub struct Station {
+pub struct Preset {
     pub places: Vec<Place>,
     pub moves: Vec<(Step, Vec<Outcome>)>,
 }
@@ -87,14 +87,14 @@ pub enum Change {
     Add(i64),
 }
 
-pub fn machine(model: &Model, automata: &Automata) -> Result<Machine, Unfit> {
+pub fn encoding(model: &Model, automata: &Automata) -> Result<Encoding, Unfit> {
     if let Some(most) = most_counted(automata) {
         let joint = joint::joint_moves(automata).ok_or(Unfit::TooManyJointMoves)?;
-        return Ok(Encoder::new(automata, most).machine(&joint));
+        return Ok(Encoder::new(automata, most).encoding(&joint));
     }
     // The terms of joint moves have no prefixes of their own.
     let whole = model.syncs.is_empty().then(|| flatten(model)).flatten();
-    Ok(Encoder::new(&whole.ok_or(Unfit::Grows)?, 0).machine(&[]))
+    Ok(Encoder::new(&whole.ok_or(Unfit::Grows)?, 0).encoding(&[]))
 }
 
 /// The most parts that can stand at counted locations at one time.
@@ -225,29 +225,29 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    fn machine(mut self, joint: &[JointMove]) -> Machine {
+    fn encoding(mut self, joint: &[JointMove]) -> Encoding {
         let alone = self.automata.locations.iter().map(|(id, location)| {
             let edges = location.edges.iter().filter(|edge| edge.port.is_none());
-            Station {
+            Preset {
                 places: vec![self.place(id)],
                 moves: edges
                     .map(|&edge| self.encode(&[(id, edge)], None))
                     .collect(),
             }
         });
-        let together = joint.iter().map(|one| Station {
+        let together = joint.iter().map(|one| Preset {
             places: one.edges.iter().map(|&(id, _)| self.place(id)).collect(),
             moves: vec![self.encode(&one.edges, one.check)],
         });
-        let stations = alone.chain(together).collect();
+        let presets = alone.chain(together).collect();
         let mut start = Outcome::default();
         self.enter(&mut start, self.automata.start, 1);
         for (register, Change::Set(value) | Change::Add(value)) in start.changes {
             self.registers[register].initial = value;
         }
-        Machine {
+        Encoding {
             registers: self.registers,
-            stations,
+            presets,
             is_sequential: self.automata.slots == 1,
         }
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use pflan_ir::expr::Comparison;
 use pflan_syntax::diagnostic::{Code, Diagnostic};
 
-use super::control::{Machine, Step};
+use super::control::{Encoding, Step};
 use super::expression::Printer;
 use super::symbols::Symbols;
 use super::text::{Text, Type};
@@ -28,7 +28,7 @@ pub struct Effect {
 /// Leaves out the prefixes that are never enabled.
 pub fn effects(
     lowered: &Lowered,
-    machine: &Machine,
+    encoding: &Encoding,
     symbols: &Symbols,
     holdings: &IdVec<VariableId, Holding>,
     printer: &mut Printer<'_>,
@@ -36,7 +36,7 @@ pub fn effects(
     let model = &lowered.model;
     let mut effects = BTreeMap::new();
     let mut assignments = 0;
-    let moves = machine.stations.iter().flat_map(|station| &station.moves);
+    let moves = encoding.presets.iter().flat_map(|preset| &preset.moves);
     for step in moves.map(|(step, _)| step).collect::<BTreeSet<_>>() {
         // Only a named action has further prefixes, and those add nothing but rates and updates.
         let (prefix, transition) = (step.prefixes[0], &lowered.transitions[&step.prefixes[0]]);

@@ -56,7 +56,7 @@ pub fn prism(
             Diagnostic::error(Code::NotExportable, model.prefixes[prefix].span, message).help(help),
         );
     }
-    let machine = control::machine(model, &lowered.automata).map_err(|unfit| match unfit {
+    let encoding = control::encoding(model, &lowered.automata).map_err(|unfit| match unfit {
         Unfit::Grows => grows(model),
         Unfit::TooManyJointMoves => too_many_joint_moves(model),
     })?;
@@ -70,8 +70,8 @@ pub fn prism(
     let symbols = Symbols::new(lowered, &holdings, &mut identifiers);
     let module = identifiers.fresh("line");
     let mut printer = Printer::new(lowered, &symbols, identifiers);
-    let effects = effects::effects(lowered, &machine, &symbols, &holdings, &mut printer)?;
-    let commands = Commands::new(&machine, &effects, model.is_continuous, &mut printer);
+    let effects = effects::effects(lowered, &encoding, &symbols, &holdings, &mut printer)?;
+    let commands = Commands::new(&encoding, &effects, model.is_continuous, &mut printer);
 
     let state = commands.declarations().chain(symbols.state.iter().cloned());
     let lines = commands.lines(|prefix| {

@@ -1,4 +1,4 @@
-//! Builds the chain of a batch, and notes what is observed in its states.
+//! Builds the chain of a chain plan, and notes what is observed in its states.
 
 use std::ops::{ControlFlow, Range};
 
@@ -6,7 +6,7 @@ use pflan_ir::ids::{Id, TransitionId};
 use pflan_ir::{Ir, Observation};
 use pflan_markov::{Chain, Matrix, Time};
 
-use super::batch::{Batch, Column, Reward};
+use super::chain_plan::{ChainPlan, Column, Reward};
 use super::problem::Horizon;
 use crate::engine::machine::{Machine, RunFault, Saved, explain};
 use crate::engine::states::{Abstraction, KeySet, Keys, Search, Visit};
@@ -30,7 +30,7 @@ pub struct Built {
     pub classes: Vec<u32>,
     /// The values of each class, as bits. A NaN may stand for a fault.
     rows: Keys,
-    /// For each reward of the batch, what transitions add to it, by their positions in `rates`.
+    /// For each reward of the chain plan, what transitions add to it, by their positions in `rates`.
     pub increments: Vec<Vec<(u32, f64)>>,
     /// The first fault that each column has met.
     pub faults: Vec<Option<Fault>>,
@@ -79,16 +79,16 @@ impl Built {
 
 pub fn build(
     machine: &mut Machine<'_>,
-    batch: &Batch,
+    chain_plan: &ChainPlan,
     starts: Range<usize>,
     request: &SolveRequest<'_>,
     memory: u64,
 ) -> Result<Built, NoChain> {
-    let mut abstraction = abstraction(machine, batch);
+    let mut abstraction = abstraction(machine, chain_plan);
     loop {
         let builder = Builder::new(
             machine,
-            batch,
+            chain_plan,
             starts.clone(),
             &abstraction,
             request,
@@ -103,18 +103,18 @@ pub fn build(
     }
 }
 
-fn abstraction(machine: &Machine<'_>, batch: &Batch) -> Abstraction {
+fn abstraction(machine: &Machine<'_>, chain_plan: &ChainPlan) -> Abstraction {
     let ir = machine.program.ir();
     let mut abstraction = Abstraction::default();
-    for variable in batch.relevance.kept.iter_zeros().map(Id::new) {
-        match batch.rewards.contains(&Reward::Counter(variable)) {
+    for variable in chain_plan.relevance.kept.iter_zeros().map(Id::new) {
+        match chain_plan.rewards.contains(&Reward::Counter(variable)) {
             true => abstraction
                 .counters
                 .push(Saved::variable_word(ir, variable)),
             false => abstraction.ignored.push(Saved::variable_word(ir, variable)),
         }
     }
-    if !batch.relevance.keeps_last_action {
+    if !chain_plan.relevance.keeps_last_action {
         abstraction.ignored.push(Saved::action_word(ir));
     }
     abstraction
@@ -122,7 +122,7 @@ fn abstraction(machine: &Machine<'_>, batch: &Batch) -> Abstraction {
 
 struct Builder<'a, 'm> {
     search: Search<'a, 'm>,
-    batch: &'a Batch,
+    chain_plan: &'a ChainPlan,
     request: &'a SolveRequest<'a>,
     memory: u64,
     last_step: u64,
@@ -143,7 +143,7 @@ struct Builder<'a, 'm> {
 impl<'a, 'm> Builder<'a, 'm> {
     fn new(
         machine: &'a mut Machine<'m>,
-        batch: &'a Batch,
+        chain_plan: &'a ChainPlan,
         starts: Range<usize>,
         abstraction: &Abstraction,
         request: &'a SolveRequest<'a>,
@@ -152,20 +152,23 @@ impl<'a, 'm> Builder<'a, 'm> {
         let ir = machine.program.ir();
         let is_continuous = ir.is_continuous;
         let mut counted = vec![None; Saved::action_word(ir)];
-        for (index, &reward) in batch.rewards.iter().enumerate() {
+        for (index, &reward) in chain_plan.rewards.iter().enumerate() {
             if let Reward::Counter(variable) = reward {
                 counted[Saved::variable_word(ir, variable)] = Some(index);
             }
         }
-        let observations = batch.columns.iter().filter_map(|&column| match column {
-            Column::Observation(observation) => Some(observation),
-            Column::Installed(_) => None,
-        });
+        let observations = chain_plan
+            .columns
+            .iter()
+            .filter_map(|&column| match column {
+                Column::Observation(observation) => Some(observation),
+                Column::Installed(_) => None,
+            });
         let observations: Vec<_> = observations.collect();
         let (search, starts) = Search::from_starts(machine, starts, abstraction);
         Builder {
             search,
-            batch,
+            chain_plan,
             request,
             memory,
             last_step: abstraction.last_step,
@@ -176,7 +179,7 @@ impl<'a, 'm> Builder<'a, 'm> {
             values: vec![0.0; observations.len()],
             observations,
             row: Vec::new(),
-            new_rows: Keys::of_width(batch.columns.len()),
+            new_rows: Keys::of_width(chain_plan.columns.len()),
             known_rows: KeySet::default(),
             built: Built {
                 rates: Matrix::default(),
@@ -185,8 +188,8 @@ impl<'a, 'm> Builder<'a, 'm> {
                 immediate: is_continuous.then(Vec::new),
                 classes: Vec::new(),
                 rows: Keys::default(),
-                increments: vec![Vec::new(); batch.rewards.len()],
-                faults: vec![None; batch.columns.len()],
+                increments: vec![Vec::new(); chain_plan.rewards.len()],
+                faults: vec![None; chain_plan.columns.len()],
                 spare_bytes: 0,
             },
         }
@@ -194,12 +197,12 @@ impl<'a, 'm> Builder<'a, 'm> {
 
     /// Breaks off with a later step if the states turn out to need `steps` up to that.
     fn run(mut self) -> Result<ControlFlow<u64, Built>, NoChain> {
-        let (batch, ending) = (self.batch, self.batch.ending);
-        let last_depth = batch
+        let (chain_plan, ending) = (self.chain_plan, self.chain_plan.ending);
+        let last_depth = chain_plan
             .horizon()
             .filter(|_| !self.is_continuous)
             .map_or(u64::MAX, |steps| steps as u64);
-        let tests = [ending.watch, ending.broken].map(|test| batch.column_of(test));
+        let tests = [ending.watch, ending.broken].map(|test| chain_plan.column_of(test));
         // Until a window opens, a run goes on through the states where its watch holds.
         let final_test = if ending.opens > 0.0 {
             tests[1]
@@ -256,7 +259,7 @@ impl<'a, 'm> Builder<'a, 'm> {
 
     /// The step up to which this state's observations depend on `steps`, if states hold too few.
     fn later_step(&mut self, last_depth: u64) -> Option<u64> {
-        let bounds = self.batch.step_bounds.iter();
+        let bounds = self.chain_plan.step_bounds.iter();
         let bounds = bounds.map(|&bound| {
             self.search
                 .machine
@@ -276,7 +279,7 @@ impl<'a, 'm> Builder<'a, 'm> {
             .is_err();
         let mut values = self.values.iter();
         self.row.clear();
-        for (column, fault) in self.batch.columns.iter().zip(&mut self.built.faults) {
+        for (column, fault) in self.chain_plan.columns.iter().zip(&mut self.built.faults) {
             let value = match *column {
                 Column::Observation(observation) if has_fault => {
                     let value = self.search.machine.value(Observation(observation));
@@ -297,7 +300,7 @@ impl<'a, 'm> Builder<'a, 'm> {
     /// Also tells whether the state lasts no time.
     fn expand(&mut self, visit: Visit) -> (Kind, bool) {
         let is_late = visit.steps == self.last_step;
-        let is_instant = self.batch.ending.horizon == Horizon::Instant;
+        let is_instant = self.chain_plan.ending.horizon == Horizon::Instant;
         let has_acted = self.is_continuous && self.search.words()[self.action_word] != 0;
         if (is_instant || has_acted) && !self.has_immediate_move() {
             if is_instant {
@@ -308,7 +311,7 @@ impl<'a, 'm> Builder<'a, 'm> {
             return (Kind::Entry, true);
         }
         let mut position = self.search.transitions() as u32;
-        let (batch, increments) = (self.batch, &mut self.built.increments);
+        let (chain_plan, increments) = (self.chain_plan, &mut self.built.increments);
         let (ir, mut is_immediate) = (self.search.machine.program.ir(), false);
         let moves = self.search.expand(|taken, changes| {
             is_immediate = self.has_immediates && takes_no_time(ir, taken);
@@ -316,7 +319,7 @@ impl<'a, 'm> Builder<'a, 'm> {
                 let (reward, amount) = match self.counted.get(change.index) {
                     Some(&reward) => (reward, f64::from_bits(change.word)),
                     None if change.index == self.action_word => (
-                        batch
+                        chain_plan
                             .rewards
                             .get_index_of(&Reward::Action(change.word as u32)),
                         1.0,
@@ -370,14 +373,14 @@ impl<'a, 'm> Builder<'a, 'm> {
     /// A solver copies the matrix once. A reward that every transition earns is as large again.
     fn bytes_to_solve(&self) -> usize {
         let (keys, matrix) = self.search.bytes();
-        let rewards = self.batch.rewards.iter().zip(&self.built.increments);
+        let rewards = self.chain_plan.rewards.iter().zip(&self.built.increments);
         let rewards = rewards.map(|(reward, increments)| match reward {
             Reward::Counter(_) | Reward::Action(_) => {
                 28 * increments.len() + 48 * self.search.states()
             }
             _ => matrix + 48 * self.search.states(),
         });
-        let copies = 2 + usize::from(self.batch.ending.opens > 0.0);
+        let copies = 2 + usize::from(self.chain_plan.ending.opens > 0.0);
         let solving = copies * matrix + BYTES_TO_SOLVE_A_STATE * self.search.states();
         2 * self.known_rows.bytes() + rewards.sum::<usize>() + solving.max(matrix + 2 * keys)
     }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use pflan_ir::ValueRange;
 use pflan_markov::{Bounds, Measure};
 
-use super::batch::Member;
 use super::build::Built;
+use super::chain_plan::Member;
 use super::outcomes::{Outcome, Outcomes};
 use super::problem::Horizon;
 use super::quantile::quantile;

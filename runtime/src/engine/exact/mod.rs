@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | `problem` | a question in one form, for steps and for continuous time |
 //! | `linear` | splits what it reads into sums along the run, and a value of the last state |
-//! | `batch` | the questions that one chain serves, and the variables that its states hold |
+//! | `chain_plan` | the questions that one chain serves, and the variables that its states hold |
 //! | `build` | that chain, and what is observed in its states |
 //! | `rewards` | the sums, as amounts that transitions earn |
 //! | `outcomes` | how likely each way to end is, and what runs have earned by then |
@@ -12,8 +12,8 @@
 //! | `starts` | the answers from many initial states at once, and what `over` makes of them |
 //! | `quantile` | the same for a `Q` |
 
-mod batch;
 mod build;
+mod chain_plan;
 mod linear;
 mod means;
 mod memory;

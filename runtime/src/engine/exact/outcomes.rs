@@ -6,8 +6,8 @@ use pflan_markov::{
 };
 use rustc_hash::FxHashMap;
 
-use super::batch::Batch;
 use super::build::{Built, Kind};
+use super::chain_plan::ChainPlan;
 use super::problem::Horizon;
 
 /// Measures over outcomes. An outcome is the class of a run's last state, and whether its watch held.
@@ -39,16 +39,16 @@ impl Outcome {
 }
 
 pub struct Solver<'a> {
-    pub batch: &'a Batch,
+    pub chain_plan: &'a ChainPlan,
     pub built: &'a Built,
     pub flows: &'a [Matrix],
     pub effort: &'a Effort<'a>,
 }
 
 impl Solver<'_> {
-    /// Gives `found` the outcomes at each deadline of the batch, or once if it has none.
+    /// Gives `found` the outcomes at each deadline of the chain plan, or once if it has none.
     pub fn solve(&self, mut found: impl FnMut(Option<f64>, &Outcomes)) -> Result<(), Zeno> {
-        let (built, opens) = (self.built, self.batch.ending.opens);
+        let (built, opens) = (self.built, self.chain_plan.ending.opens);
         let start = Measure::point(built.rates.rows(), 0);
         if opens == 0.0 {
             return self.solve_from(&built.rates, start, &mut found);
@@ -104,7 +104,7 @@ impl Solver<'_> {
         start: Measure,
         found: &mut dyn FnMut(Option<f64>, &Outcomes),
     ) -> Result<(), Zeno> {
-        match self.batch.ending.horizon {
+        match self.chain_plan.ending.horizon {
             Horizon::Bounded | Horizon::Instant => return self.at_deadlines(rates, start, found),
             Horizon::Unbounded => found(None, &self.at_the_end(rates, start)),
             Horizon::LongRun => found(None, &self.in_the_long_run(rates, start)?),
@@ -118,8 +118,8 @@ impl Solver<'_> {
         start: Measure,
         found: &mut dyn FnMut(Option<f64>, &Outcomes),
     ) -> Result<(), Zeno> {
-        let (batch, opens) = (self.batch, self.batch.ending.opens);
-        let deadlines = batch
+        let (chain_plan, opens) = (self.chain_plan, self.chain_plan.ending.opens);
+        let deadlines = chain_plan
             .members
             .iter()
             .filter_map(|member| member.problem.deadline);
@@ -130,7 +130,7 @@ impl Solver<'_> {
             flows: self.flows,
             are_carried: self.splits_earnings(),
         };
-        let horizon = batch.horizon().unwrap_or(0.0) - opens;
+        let horizon = chain_plan.horizon().unwrap_or(0.0) - opens;
         let chain = self.built.chain(rates);
         let outcome = |state| Some(self.outcome(state, !self.watch_holds(state)));
         let lasting = (0..rates.rows()).filter(|&state| !chain.is_immediate(state));
@@ -215,7 +215,7 @@ impl Solver<'_> {
 
     /// Runs that miss their watch differ only in their groups, so one class can stand for many.
     fn outcomes_of_ends(&self) -> impl Fn(usize) -> usize {
-        let (built, columns) = (self.built, self.batch.group_columns());
+        let (built, columns) = (self.built, self.chain_plan.group_columns());
         let mut firsts = FxHashMap::default();
         let standing_for = (0..built.class_count()).map(|class| {
             let groups = columns
@@ -243,7 +243,7 @@ impl Solver<'_> {
             let mut earned = shares.clone();
             let weights = earned.lower.iter_mut().enumerate();
             weights.for_each(|(state, weight)| *weight *= flow.row_sum(state));
-            if self.batch.has_changing_groups {
+            if self.chain_plan.has_changing_groups {
                 let component = |state: usize| bottoms[state].map(|one| one.get() as usize);
                 earned = earned.spread(component, &shares, |state| !chain.is_immediate(state));
             }
@@ -259,7 +259,7 @@ impl Solver<'_> {
     /// Whether some question counts the earnings of only some outcomes.
     fn splits_earnings(&self) -> bool {
         let mut earning = self
-            .batch
+            .chain_plan
             .members
             .iter()
             .filter(|member| !member.rewards.is_empty());
@@ -270,7 +270,7 @@ impl Solver<'_> {
 
     fn watch_holds(&self, state: usize) -> bool {
         // It has the first column.
-        self.batch.ending.watch.is_some() && self.built.value_in(state, 0) != 0.0
+        self.chain_plan.ending.watch.is_some() && self.built.value_in(state, 0) != 0.0
     }
 
     fn outcome(&self, state: usize, is_missed: bool) -> usize {

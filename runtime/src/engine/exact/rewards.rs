@@ -1,9 +1,9 @@
-//! The rewards of a batch, as matrices of what each transition earns times its rate.
+//! The rewards of a chain plan, as matrices of what each transition earns times its rate.
 
 use pflan_markov::Matrix;
 
-use super::batch::{Batch, Reward};
 use super::build::{Built, Kind};
+use super::chain_plan::{ChainPlan, Reward};
 
 /// The solvers take nothing negative, so gains and losses are apart.
 pub struct RewardFlows {
@@ -19,12 +19,12 @@ pub struct BadTerm {
 }
 
 impl RewardFlows {
-    pub fn new(batch: &Batch, built: &Built) -> Result<Self, BadTerm> {
+    pub fn new(chain_plan: &ChainPlan, built: &Built) -> Result<Self, BadTerm> {
         let mut all = RewardFlows {
             flows: Vec::new(),
             parts: Vec::new(),
         };
-        for (index, &reward) in batch.rewards.iter().enumerate() {
+        for (index, &reward) in chain_plan.rewards.iter().enumerate() {
             let mut signed = [Matrix::default(), Matrix::default()];
             let mut increments = built.increments[index].iter().peekable();
             for state in 0..built.rates.rows() {

@@ -1,12 +1,12 @@
-//! Takes each batch from its chain to its answers, more accurately if they are not precise enough.
+//! Takes each chain plan from its chain to its answers, more accurately if they are not precise enough.
 
 use std::ops::Range;
 
 use pflan_ir::ValueRange;
 use pflan_markov::{Bounds, Effort, Progress, Zeno};
 
-use super::batch::{Batch, Counters, Member, Reward, batches};
 use super::build::{Built, Kind, NoChain, build};
+use super::chain_plan::{ChainPlan, Counters, Member, Reward, chain_plans};
 use super::means::{BadValue, Means, range_of};
 use super::memory;
 use super::outcomes::Solver;
@@ -37,11 +37,11 @@ pub fn solve(
 ) -> Result<Solution, SolveError> {
     let asked =
         (0..plan.questions.len()).filter(|&question| request.precisions[question].is_some());
-    let (first, refusals) = batches(machine, plan, asked, Counters::Summed);
+    let (first, refusals) = chain_plans(machine, plan, asked, Counters::Summed);
     if let Some(refusal) = refusals.into_iter().next().filter(|_| !request.is_optional) {
         return Err(refusal);
     }
-    let mut solution = solve_batches(machine, plan, request, &first)?;
+    let mut solution = solve_chains(machine, plan, request, &first)?;
 
     // What a counter gains and loses may cancel, and take the digits of its mean along.
     let has_cancelled = |&question: &usize| {
@@ -51,12 +51,12 @@ pub fn solve(
         let mut answers = solution.answers[question].iter();
         answers.any(|one| one.is_precise && one.bounds.width().is_finite() && is_wide(one))
     };
-    let summing = first.iter().flat_map(Batch::questions_with_counters);
+    let summing = first.iter().flat_map(ChainPlan::questions_with_counters);
     let cancelled = Vec::from_iter(summing.filter(has_cancelled));
     if cancelled.is_empty() {
         return Ok(solution);
     }
-    let (second, _) = batches(machine, plan, cancelled.into_iter(), Counters::Kept);
+    let (second, _) = chain_plans(machine, plan, cancelled.into_iter(), Counters::Kept);
     let request = SolveRequest {
         max_states: (10 * solution.states)
             .max(STATES_FOR_COUNTERS)
@@ -64,7 +64,7 @@ pub fn solve(
         is_optional: true,
         ..*request
     };
-    let again = solve_batches(machine, plan, &request, &second)?;
+    let again = solve_chains(machine, plan, &request, &second)?;
     for (old, new) in solution.answers.iter_mut().zip(again.answers) {
         if !new.is_empty() && new.iter().all(|answer| answer.is_precise) {
             (*old, solution.states) = (new, solution.states.max(again.states));
@@ -73,23 +73,23 @@ pub fn solve(
     Ok(solution)
 }
 
-fn solve_batches(
+fn solve_chains(
     machine: &mut Machine<'_>,
     plan: &Plan<'_>,
     request: &SolveRequest<'_>,
-    batches: &[Batch],
+    chain_plans: &[ChainPlan],
 ) -> Result<Solution, SolveError> {
     let mut solution = Solution {
         states: 0,
         answers: vec![Vec::new(); plan.questions.len()],
     };
     let memory = memory::free_bytes();
-    for batch in batches {
+    for chain_plan in chain_plans {
         let mut chains = Chains {
             machine,
             plan,
             request,
-            batch,
+            chain_plan,
             memory,
             most_states: 0,
         };
@@ -99,7 +99,7 @@ fn solve_batches(
             Ok(()) => {}
             Err(NoChain::Stopped { states }) => {
                 solution.states = solution.states.max(states);
-                for question in batch.members.iter().map(|member| member.question) {
+                for question in chain_plan.members.iter().map(|member| member.question) {
                     solution.answers[question] = vec![unknown(plan.questions[question].range)];
                 }
             }
@@ -111,27 +111,28 @@ fn solve_batches(
     Ok(solution)
 }
 
-/// Builds and solves the chain of a batch, or one for each initial state.
+/// Builds and solves the chain of a chain plan, or one for each initial state.
 struct Chains<'a, 'm> {
     machine: &'a mut Machine<'m>,
     plan: &'a Plan<'a>,
     request: &'a SolveRequest<'a>,
-    batch: &'a Batch,
+    chain_plan: &'a ChainPlan,
     memory: u64,
     most_states: u64,
 }
 
 impl Chains<'_, '_> {
     fn solve(&mut self, answers: &mut [Vec<Answer>]) -> Result<(), NoChain> {
-        let (ir, members) = (self.plan.ir, &self.batch.members);
+        let (ir, members) = (self.plan.ir, &self.chain_plan.members);
         let starts = 0..ir.initial_states();
         if starts.len() == 1 {
             return self.solve_start(0, answers);
         }
         let mut by_start = None;
-        if starts.len() > MOST_STARTS_APART && starts::can_go_backwards(self.plan, self.batch) {
+        if starts.len() > MOST_STARTS_APART && starts::can_go_backwards(self.plan, self.chain_plan)
+        {
             let built = self.build(starts.clone())?;
-            by_start = starts::backwards(self.plan, self.batch, &built, self.request);
+            by_start = starts::backwards(self.plan, self.chain_plan, &built, self.request);
         }
         let by_start = match by_start {
             Some(all) => all,
@@ -149,7 +150,7 @@ impl Chains<'_, '_> {
         starts: Range<usize>,
         answers: &mut [Vec<Answer>],
     ) -> Result<Vec<Vec<Answer>>, NoChain> {
-        let members = &self.batch.members;
+        let members = &self.chain_plan.members;
         let mut by_start = vec![Vec::new(); members.len()];
         for start in starts {
             self.solve_start(start, answers)?;
@@ -165,13 +166,19 @@ impl Chains<'_, '_> {
             built: &self.build(start..start + 1)?,
             plan: self.plan,
             request: self.request,
-            batch: self.batch,
+            chain_plan: self.chain_plan,
         };
         task.solve(answers).map_err(NoChain::Failed)
     }
 
     fn build(&mut self, starts: Range<usize>) -> Result<Built, NoChain> {
-        let built = build(self.machine, self.batch, starts, self.request, self.memory)?;
+        let built = build(
+            self.machine,
+            self.chain_plan,
+            starts,
+            self.request,
+            self.memory,
+        )?;
         self.most_states = self.most_states.max(built.rates.rows() as u64);
         Ok(built)
     }
@@ -179,11 +186,13 @@ impl Chains<'_, '_> {
 
 /// Whether every question has a form that the engine takes, and adds no endless count to the states.
 pub fn can_answer(machine: &mut Machine<'_>, plan: &Plan<'_>) -> bool {
-    let (batches, refusals) = batches(machine, plan, 0..plan.questions.len(), Counters::Summed);
-    let is_finite = |batch: &Batch| {
-        batch.step_bounds.is_empty() || (batch.horizon().is_some() && !plan.ir.is_continuous)
+    let (chain_plans, refusals) =
+        chain_plans(machine, plan, 0..plan.questions.len(), Counters::Summed);
+    let is_finite = |chain_plan: &ChainPlan| {
+        chain_plan.step_bounds.is_empty()
+            || (chain_plan.horizon().is_some() && !plan.ir.is_continuous)
     };
-    refusals.is_empty() && batches.iter().all(is_finite)
+    refusals.is_empty() && chain_plans.iter().all(is_finite)
 }
 
 fn unknown(range: ValueRange) -> Answer {
@@ -201,7 +210,7 @@ fn unknown(range: ValueRange) -> Answer {
 struct Task<'a> {
     plan: &'a Plan<'a>,
     request: &'a SolveRequest<'a>,
-    batch: &'a Batch,
+    chain_plan: &'a ChainPlan,
     built: &'a Built,
 }
 
@@ -216,8 +225,9 @@ impl Task<'_> {
         };
         // The solvers poll too, and so give the bounds that a stop leaves.
         let _ = poll(Progress::Error(f64::INFINITY));
-        let rewards = RewardFlows::new(self.batch, self.built).map_err(|bad| self.bad_term(bad))?;
-        let questions = || self.batch.members.iter().map(|member| member.question);
+        let rewards =
+            RewardFlows::new(self.chain_plan, self.built).map_err(|bad| self.bad_term(bad))?;
+        let questions = || self.chain_plan.members.iter().map(|member| member.question);
         let precisions = questions().map(|question| self.precision(question));
         let finest = precisions
             .map(|asked| asked.relative.max(asked.absolute))
@@ -261,17 +271,20 @@ impl Task<'_> {
         effort: &Effort<'_>,
     ) -> Result<Vec<Vec<Answer>>, SolveError> {
         let Task {
-            plan, batch, built, ..
+            plan,
+            chain_plan,
+            built,
+            ..
         } = *self;
-        let mut found: Vec<_> = batch.members.iter().map(|_| Ok(Vec::new())).collect();
+        let mut found: Vec<_> = chain_plan.members.iter().map(|_| Ok(Vec::new())).collect();
         let solver = Solver {
-            batch,
+            chain_plan,
             built,
             flows: &rewards.flows,
             effort,
         };
         let solved = solver.solve(|deadline, outcomes| {
-            for (member, found) in batch.members.iter().zip(&mut found) {
+            for (member, found) in chain_plan.members.iter().zip(&mut found) {
                 if member.problem.deadline == deadline {
                     let precision = self.precision(member.question);
                     let means = Means {
@@ -290,7 +303,7 @@ impl Task<'_> {
         });
         solved.map_err(standstill)?;
         let mut found = found.into_iter().collect::<Result<Vec<_>, _>>()?;
-        for (member, answers) in batch.members.iter().zip(&mut found) {
+        for (member, answers) in chain_plan.members.iter().zip(&mut found) {
             if let Statistic::Quantile(level) = plan.questions[member.question].statistic
                 && let [answer] = &mut answers[..]
                 && !member.rewards.is_empty()
@@ -326,7 +339,8 @@ impl Task<'_> {
     }
 
     fn precision(&self, question: usize) -> Precision {
-        self.request.precisions[question].expect("only questions with a precision are in a batch")
+        self.request.precisions[question]
+            .expect("only questions with a precision are in a chain_plan")
     }
 
     fn is_settled(&self, question: usize, answers: &[Answer]) -> bool {
@@ -339,9 +353,9 @@ impl Task<'_> {
     }
 
     fn bad_term(&self, BadTerm { reward, value }: BadTerm) -> SolveError {
-        let mut members = self.batch.members.iter();
+        let mut members = self.chain_plan.members.iter();
         let member = members.find(|member| member.rewards.iter().any(|&(own, _)| own == reward));
-        let column = match self.batch.rewards[reward] {
+        let column = match self.chain_plan.rewards[reward] {
             Reward::Entering(column) | Reward::Staying(column) => Some(column),
             _ => None,
         };

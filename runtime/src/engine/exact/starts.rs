@@ -3,8 +3,8 @@
 use pflan_ir::Over;
 use pflan_markov::{Bounds, Effort, Measure, Progress, values_after_steps, values_at_the_end};
 
-use super::batch::{Batch, Member};
 use super::build::{Built, Kind};
+use super::chain_plan::{ChainPlan, Member};
 use super::means::range_of;
 use super::problem::Horizon;
 use super::rewards::RewardFlows;
@@ -52,14 +52,14 @@ pub fn combined(over: Over, answers: Vec<Answer>) -> Answer {
     all
 }
 
-/// Whether the form of the batch's questions suits [`backwards`].
-pub fn can_go_backwards(plan: &Plan<'_>, batch: &Batch) -> bool {
+/// Whether the form of the chain plan's questions suits [`backwards`].
+pub fn can_go_backwards(plan: &Plan<'_>, chain_plan: &ChainPlan) -> bool {
     let always_has_value = |member: &Member| {
         member.problem.otherwise.is_some() || plan.questions[member.question].is_infinite_if_missed
     };
-    batch.ending.opens == 0.0
-        && match batch.ending.horizon {
-            Horizon::Unbounded => batch.members.iter().all(always_has_value),
+    chain_plan.ending.opens == 0.0
+        && match chain_plan.ending.horizon {
+            Horizon::Unbounded => chain_plan.members.iter().all(always_has_value),
             Horizon::Bounded => !plan.ir.is_continuous,
             Horizon::Instant | Horizon::LongRun => false,
         }
@@ -70,11 +70,11 @@ pub fn can_go_backwards(plan: &Plan<'_>, batch: &Batch) -> bool {
 /// Gives nothing if some value is negative or at fault, or if the chain is too stiff.
 pub fn backwards(
     plan: &Plan<'_>,
-    batch: &Batch,
+    chain_plan: &ChainPlan,
     built: &Built,
     request: &SolveRequest<'_>,
 ) -> Option<Vec<Vec<Answer>>> {
-    let rewards = RewardFlows::new(batch, built).ok()?;
+    let rewards = RewardFlows::new(chain_plan, built).ok()?;
     let states = built.rates.rows() as u64;
     let poll = |progress| {
         (request.poll)(match progress {
@@ -91,7 +91,7 @@ pub fn backwards(
             poll: &poll,
         };
         let earned = earned(member, built, &rewards)?;
-        let values = values(plan, batch, member, built, (&earned, &effort))?;
+        let values = values(plan, chain_plan, member, built, (&earned, &effort))?;
         let range = range_of(plan.questions[member.question].range);
         let answers = built.starts.iter().map(|&start| {
             let low = values.lower[start as usize];
@@ -111,7 +111,7 @@ pub fn backwards(
         });
         Some(answers.collect())
     };
-    batch.members.iter().map(answers).collect()
+    chain_plan.members.iter().map(answers).collect()
 }
 
 /// What the member earns in a unit of time in each state.
@@ -131,13 +131,13 @@ fn earned(member: &Member, built: &Built, rewards: &RewardFlows) -> Option<Vec<f
 
 fn values(
     plan: &Plan<'_>,
-    batch: &Batch,
+    chain_plan: &ChainPlan,
     member: &Member,
     built: &Built,
     (earned, effort): (&[f64], &Effort<'_>),
 ) -> Option<Measure> {
     let deadline = member.problem.deadline;
-    let watch = batch.column_of(batch.ending.watch);
+    let watch = chain_plan.column_of(chain_plan.ending.watch);
     let allowed = &plan.monitors[member.question].allowed;
     let at_end = |state: usize| {
         let is_missed = watch.is_some_and(|watch| built.value_in(state, watch) == 0.0);

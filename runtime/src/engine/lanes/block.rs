@@ -17,7 +17,7 @@ pub struct Block {
     pub registers: Vec<Column>,
     generators: Generators,
     pub alive: LaneSet,
-    /// Each lane's run, counted from the first of its batch.
+    /// Each lane's run, counted from the first of its ensemble.
     pub runs: [u32; LANES],
     pub sequences: [Sequence; LANES],
     pub configurations: [ConfigurationId; LANES],
@@ -58,7 +58,7 @@ impl Block {
         }
     }
 
-    /// Starts the runs with these numbers in the batch, whose first is `first_run` of the seed.
+    /// Starts the runs with these numbers in the ensemble, whose first is `first_run` of the seed.
     pub fn start(
         &mut self,
         columns: &[i16],

@@ -7,9 +7,8 @@
 //!
 //! Each module uses only those before it: `columns`, `code`, `generators`, `draws`, `tuning`,
 //! `scale`, `configurations`, `lane`, `costs`, `pilot`, `guide`, `clocks`, `block`, `schedule`,
-//! `reader`, `runs`, `batch`.
+//! `reader`, `runs`, `ensemble`.
 
-mod batch;
 mod block;
 mod clocks;
 mod code;
@@ -17,6 +16,7 @@ mod columns;
 mod configurations;
 mod costs;
 mod draws;
+mod ensemble;
 mod generators;
 mod guide;
 mod lane;
@@ -27,7 +27,7 @@ mod scale;
 mod schedule;
 mod tuning;
 
-pub use batch::Batch;
+pub use ensemble::Ensemble;
 pub use guide::replaying_machine;
 pub use pilot::plan_lanes;
 pub use runs::Answer;

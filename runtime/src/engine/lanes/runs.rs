@@ -35,7 +35,7 @@ impl Moment {
     }
 }
 
-/// All that the runs of a batch need beside their blocks.
+/// All that the runs of an ensemble need beside their blocks.
 pub struct Runs<'a> {
     pub plan: &'a LanePlan,
     pub backend: Backend,

@@ -201,7 +201,7 @@ impl Column {
     }
 }
 
-/// `id` is one of the expressions of a [`pflan_ir::Batched`].
+/// `id` is one of the expressions of a [`pflan_ir::GroupedOperator`].
 pub fn evaluate(
     id: ExprId,
     arguments: &[Column],
@@ -212,7 +212,7 @@ pub fn evaluate(
     if let Some(value) = ir.exprs.constant(id) {
         return Ok(Column::Same(value));
     }
-    if let Some(input) = ir.schedule.batches.inputs.get(&id) {
+    if let Some(input) = ir.schedule.call_groups.inputs.get(&id) {
         return Ok(Column::Same(context.value(input.0, &[])?));
     }
     let (op, operands) = (ir.exprs.op(id), ir.exprs.operands(id));
@@ -243,7 +243,7 @@ pub fn evaluate(
             Op::Function(function) => {
                 left.zip(&right, rows, |left, right| function.apply(left, right))
             }
-            _ => unreachable!("the compiler batches no other operator"),
+            _ => unreachable!("the compiler call_groups no other operator"),
         };
     }
     Ok(left)

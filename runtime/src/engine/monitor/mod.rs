@@ -1,7 +1,7 @@
 //! Follows a run until each open question has its value, or never will.
 
 mod abort;
-mod batch;
+mod call_group;
 mod columns;
 mod context;
 mod goals;

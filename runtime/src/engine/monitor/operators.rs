@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use pflan_ir::{Batches, Branch, Observation};
+use pflan_ir::{Branch, CallGroups, Observation};
 
 use super::abort::{Abort, MOST_CALLS};
-use super::batch::{Batch, Row};
+use super::call_group::{CallGroup, Row};
 use super::context::Context;
 use super::set::MonitorSet;
 use super::stepper::Stepper;
@@ -16,7 +16,7 @@ pub struct Operators {
     /// The open ones come first.
     evaluations: Vec<Evaluation>,
     open: usize,
-    batches: Vec<Batch>,
+    call_groups: Vec<CallGroup>,
 }
 
 #[derive(Default)]
@@ -40,7 +40,7 @@ enum Verdict {
 
 impl Operators {
     pub fn start(&mut self, set: &MonitorSet) {
-        self.batches.clear();
+        self.call_groups.clear();
         self.open = set.operators.len();
         self.evaluations.resize_with(self.open, Evaluation::default);
         for (evaluation, &(question, operator)) in self.evaluations.iter_mut().zip(&set.operators) {
@@ -52,12 +52,17 @@ impl Operators {
 
     #[inline]
     pub fn are_open(&self) -> bool {
-        self.open > 0 || !self.batches.is_empty()
+        self.open > 0 || !self.call_groups.is_empty()
     }
 
     pub fn open_questions(&self) -> impl Iterator<Item = usize> {
         let alone = self.evaluations[..self.open].iter().map(|one| one.question);
-        alone.chain(self.batches.iter().flat_map(Batch::questions).copied())
+        alone.chain(
+            self.call_groups
+                .iter()
+                .flat_map(CallGroup::questions)
+                .copied(),
+        )
     }
 
     /// In continuous time, a deadlock has no next state for a `#` to go on in.
@@ -68,7 +73,7 @@ impl Operators {
         self.open_questions()
             .try_for_each(|question| context.answer(question, None))?;
         self.open = 0;
-        self.batches.clear();
+        self.call_groups.clear();
         Ok(())
     }
 
@@ -77,10 +82,10 @@ impl Operators {
         context: &mut Context<'_, impl Stepper, impl Answers>,
     ) -> Result<(), Abort> {
         let mut alone = Vec::new();
-        for batch in std::mem::take(&mut self.batches) {
-            batch.step(&mut self.batches, &mut alone, context)?;
+        for calls in std::mem::take(&mut self.call_groups) {
+            calls.step(&mut self.call_groups, &mut alone, context)?;
         }
-        alone.iter().for_each(|batch| self.dissolve(batch));
+        alone.iter().for_each(|calls| self.dissolve(calls));
         for index in (0..self.open).rev() {
             if let Verdict::Gives(value) = self.evaluations[index].evaluate(context)? {
                 context.answer(self.evaluations[index].question, value)?;
@@ -88,32 +93,32 @@ impl Operators {
                 self.evaluations.swap(index, self.open);
             }
         }
-        self.regroup(&context.plan.ir.schedule.batches);
+        self.regroup(&context.plan.ir.schedule.call_groups);
         Ok(())
     }
 
-    fn dissolve(&mut self, batch: &Batch) {
-        for (question, arguments) in batch.rows() {
-            // Each question has its place, whether it is open, answered or in a batch.
+    fn dissolve(&mut self, calls: &CallGroup) {
+        for (question, arguments) in calls.rows() {
+            // Each question has its place, whether it is open, answered or in a group.
             let evaluation = &mut self.evaluations[self.open];
-            (evaluation.question, evaluation.operator) = (question, batch.operator);
+            (evaluation.question, evaluation.operator) = (question, calls.operator);
             (evaluation.arguments, evaluation.steady_calls) = (arguments, 0);
             self.open += 1;
         }
     }
 
-    /// Keeps just the batches that are worth it, and makes new ones of the calls that are alone.
+    /// Keeps just the groups that are worth it, and makes new ones of the calls that are alone.
     #[inline]
-    fn regroup(&mut self, plan: &Batches) {
+    fn regroup(&mut self, plan: &CallGroups) {
         if plan.operators.is_empty() {
             return;
         }
-        let is_worthless = |batch: &mut Batch| {
-            batch.questions().len() < plan.fewest_calls
-                || !plan.operators.contains_key(&batch.operator)
+        let is_worthless = |calls: &mut CallGroup| {
+            calls.questions().len() < plan.fewest_calls
+                || !plan.operators.contains_key(&calls.operator)
         };
-        for batch in Vec::from_iter(self.batches.extract_if(.., is_worthless)) {
-            self.dissolve(&batch);
+        for calls in Vec::from_iter(self.call_groups.extract_if(.., is_worthless)) {
+            self.dissolve(&calls);
         }
         if self.open < plan.fewest_calls {
             return;
@@ -140,10 +145,10 @@ impl Operators {
                 self.evaluations.swap(index, self.open);
             }
         }
-        let batches = groups
+        let call_groups = groups
             .into_iter()
-            .map(|(operator, rows)| Batch::new(operator, rows));
-        self.batches.extend(batches);
+            .map(|(operator, rows)| CallGroup::new(operator, rows));
+        self.call_groups.extend(call_groups);
     }
 }
 

@@ -4,13 +4,13 @@
 use std::sync::atomic::AtomicBool;
 
 use super::sequential::SequentialSampler;
-use crate::engine::lanes::{Answer, Batch, LanePlan, Schedule};
+use crate::engine::lanes::{Answer, Ensemble, LanePlan, Schedule};
 use crate::engine::machine::{Machine, Program};
 use crate::engine::monitor::{Answers, MonitorState, Next, Plan, RunMonitor, Stepper, Tallies};
 use crate::kernel::lanes::LANES;
 use crate::sampling::{Chunk, Halt, RunValue, Sampler, Samples};
 
-/// The answers that a batch may keep.
+/// The answers that an ensemble may keep.
 const MOST_ANSWERS: usize = 1 << 17;
 
 /// From this step on, runs that have not ended are tested for whether they ever can.
@@ -19,14 +19,14 @@ const FIRST_TEST: u64 = 1 << 12;
 /// Up to this deadline, lanes finish a bounded run sooner than a machine tests it.
 const FAR_DEADLINE: u64 = 1 << 20;
 
-/// Runs that are this long may be on their way to the step limit. A batch of one block finds that
+/// Runs that are this long may be on their way to the step limit. An ensemble of one block finds that
 /// out soonest.
 const LONG_RUN: u64 = 1 << 16;
 
 pub struct LaneSampler<'a> {
     plan: &'a Plan<'a>,
     lanes: &'a LanePlan,
-    batch: Batch<'a>,
+    ensemble: Ensemble<'a>,
     sequential: SequentialSampler<'a, Machine<'a>>,
     has_long_runs: bool,
 }
@@ -42,14 +42,14 @@ impl<'a> LaneSampler<'a> {
         LaneSampler {
             plan,
             lanes,
-            batch: Batch::new(program, lanes, plan.max_steps),
+            ensemble: Ensemble::new(program, lanes, plan.max_steps),
             sequential: SequentialSampler::new(plan, machine),
             has_long_runs: false,
         }
     }
 
-    /// Only runs that end at different steps gain from a batch of several blocks.
-    fn batch_runs(&self, schedule: &Schedule) -> u64 {
+    /// Only runs that end at different steps gain from an ensemble of several blocks.
+    fn ensemble_runs(&self, schedule: &Schedule) -> u64 {
         match schedule.has_equal_runs() || self.has_long_runs {
             true => LANES as u64,
             false => (MOST_ANSWERS / schedule.entries.len()).max(LANES) as u64,
@@ -57,7 +57,7 @@ impl<'a> LaneSampler<'a> {
     }
 
     /// Gives the number of runs that it made, which may be fewer than `runs`.
-    fn make_batch(
+    fn make_ensemble(
         &mut self,
         schedule: &Schedule,
         seed: u64,
@@ -65,8 +65,8 @@ impl<'a> LaneSampler<'a> {
         runs: u64,
         cancel: &AtomicBool,
     ) -> Result<u64, Halt> {
-        let runs = runs.min(self.batch_runs(schedule));
-        self.batch.start(schedule, seed, first, runs as usize);
+        let runs = runs.min(self.ensemble_runs(schedule));
+        self.ensemble.start(schedule, seed, first, runs as usize);
         let is_near = self.plan.last_deadline() <= self.plan.max_steps.min(FAR_DEADLINE);
         let mut until = match schedule.is_bounded() {
             true if is_near => u64::MAX,
@@ -74,13 +74,13 @@ impl<'a> LaneSampler<'a> {
             _ => FIRST_TEST,
         };
         loop {
-            self.batch.advance(schedule, until, cancel)?;
-            while let Some(run) = self.batch.unfinished_run()
+            self.ensemble.advance(schedule, until, cancel)?;
+            while let Some(run) = self.ensemble.unfinished_run()
                 && self.is_settled_within(seed, first + run as u64, until, cancel)
             {
-                self.batch.drop_unfinished_run();
+                self.ensemble.drop_unfinished_run();
             }
-            match self.batch.blocks_in_use() {
+            match self.ensemble.blocks_in_use() {
                 0 => return Ok(runs),
                 2.. if until >= LONG_RUN => {
                     self.has_long_runs = true;
@@ -119,7 +119,7 @@ impl<'a> LaneSampler<'a> {
         run: u64,
         cancel: &AtomicBool,
     ) -> Result<(), Halt> {
-        let Some((steps, answers)) = self.batch.outcome(schedule, run as usize) else {
+        let Some((steps, answers)) = self.ensemble.outcome(schedule, run as usize) else {
             return self.sequential.make_run(seed, first + run, cancel);
         };
         let (sequential, mut given_up) = (&mut self.sequential, Vec::new());
@@ -141,7 +141,9 @@ impl<'a> LaneSampler<'a> {
                 }
             }
             if entry.is_by_each {
-                sequential.tallies.add_product(self.batch.product(product));
+                sequential
+                    .tallies
+                    .add_product(self.ensemble.product(product));
             }
         }
         sequential.count_steps(steps, &given_up);
@@ -161,7 +163,7 @@ impl Sampler for LaneSampler<'_> {
                 open = self.sequential.monitor_set.open().to_vec();
                 schedule = Schedule::new(&self.lanes.program, self.plan, &open);
             }
-            let runs = self.make_batch(&schedule, chunk.seed, first, end - first, cancel)?;
+            let runs = self.make_ensemble(&schedule, chunk.seed, first, end - first, cancel)?;
             (0..runs).try_for_each(|run| self.tally(&schedule, chunk.seed, first, run, cancel))?;
             first += runs;
         }

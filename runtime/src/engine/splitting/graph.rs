@@ -14,14 +14,14 @@ const MOST_WORK: u64 = 1 << 24;
 const MOST_VISITS: usize = 1 << 25;
 const MOST_SWEEPS: usize = 256;
 
-pub struct Graph {
+pub struct GraphScores {
     pub scores: Scores,
     /// If not, it has only the states from which it knows a way to the goal.
     pub is_whole: bool,
 }
 
 /// Gives `None` if it has learnt nothing, or once `cancel` is set.
-pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<Graph> {
+pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<GraphScores> {
     let most_moves = MOST_WORK / scorer.work_of_a_step();
     scorer.machine.start(0, 0).ok()?;
     let first = scorer.key().to_vec();
@@ -55,7 +55,7 @@ pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<Graph> {
     let scores: Scores = known
         .map(|(state, score)| (Box::from(&*state.key), score))
         .collect();
-    (!scores.is_empty()).then_some(Graph { scores, is_whole })
+    (!scores.is_empty()).then_some(GraphScores { scores, is_whole })
 }
 
 /// The states that can reach the goal, the nearest first.

@@ -1,4 +1,4 @@
-//! Sorts the questions into batches, each of which one chain serves.
+//! Sorts the questions into chain plans, each of which one chain serves.
 
 use std::collections::BTreeSet;
 
@@ -21,7 +21,7 @@ const NO_TIME: &str = "no finite chain holds `time`, so it may stand only in a s
 const NO_DISTRIBUTION: &str = "of a `total`, an `integral` or a time it gives only the mean, apart \
     from `Q(p)[ time when K ]` with no `by`";
 
-pub struct Batch {
+pub struct ChainPlan {
     pub ending: Ending,
     pub relevance: Relevance,
     /// Observations that tell up to which step the states must hold `steps`.
@@ -81,19 +81,19 @@ struct Needs {
     reads_time: bool,
 }
 
-/// Gives the batches, and the reason for each question that none can serve.
-pub fn batches(
+/// Gives the chain plans, and the reason for each question that none can serve.
+pub fn chain_plans(
     machine: &mut Machine<'_>,
     plan: &Plan<'_>,
     questions: impl Iterator<Item = usize>,
     counters: Counters,
-) -> (Vec<Batch>, Vec<SolveError>) {
+) -> (Vec<ChainPlan>, Vec<SolveError>) {
     let (mut flows, parameters) = (Flows::new(plan.ir), machine.inspect());
     if counters == Counters::Kept {
         flows.allow_no_counters();
     }
     let mut known = FxHashMap::default();
-    let (mut batches, mut refusals) = (Vec::<Batch>::new(), Vec::new());
+    let (mut chain_plans, mut refusals) = (Vec::<ChainPlan>::new(), Vec::new());
     for question in questions {
         let problem = match Problem::new(plan, question) {
             Ok(problem) => problem,
@@ -128,12 +128,12 @@ pub fn batches(
             refusals.push(unsupported(plan, question, reason));
             continue;
         }
-        let fits = |batch: &Batch| {
-            (batch.ending, &batch.relevance) == (problem.ending, &needs.relevance)
-                && batch.step_bounds.is_empty() == needs.step_bounds.is_empty()
+        let fits = |chain_plan: &ChainPlan| {
+            (chain_plan.ending, &chain_plan.relevance) == (problem.ending, &needs.relevance)
+                && chain_plan.step_bounds.is_empty() == needs.step_bounds.is_empty()
         };
-        let position = batches.iter().rposition(fits).unwrap_or_else(|| {
-            batches.push(Batch {
+        let position = chain_plans.iter().rposition(fits).unwrap_or_else(|| {
+            chain_plans.push(ChainPlan {
                 ending: problem.ending,
                 relevance: needs.relevance.clone(),
                 step_bounds: BTreeSet::new(),
@@ -146,11 +146,11 @@ pub fn batches(
                 members: Vec::new(),
                 has_changing_groups: false,
             });
-            batches.len() - 1
+            chain_plans.len() - 1
         });
-        batches[position].add(plan, question, problem, needs);
+        chain_plans[position].add(plan, question, problem, needs);
     }
-    (batches, refusals)
+    (chain_plans, refusals)
 }
 
 /// Whether it is the like of `Q(0.9)[ time when K ]`, or in steps, of `steps`.
@@ -240,7 +240,7 @@ impl Needs {
     }
 }
 
-impl Batch {
+impl ChainPlan {
     fn add(&mut self, plan: &Plan<'_>, question: usize, problem: Problem, needs: &Needs) {
         let mut column = |column| self.columns.insert_full(column).0;
         let read = column(Column::Observation(problem.reading.observation()));

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pflan_ir::{Batched, Batches, Branch, Ir, Monitor, Operator, Pass};
+use pflan_ir::{Branch, CallGroups, GroupedOperator, Ir, Monitor, Operator, Pass};
 
 use super::Thresholds;
 use super::observer::Observer;
@@ -23,15 +23,15 @@ pub fn plan(
     thresholds: &Thresholds,
     observer: &mut Observer,
     passes: &mut Passes,
-) -> Batches {
+) -> CallGroups {
     let entries = ir.queries.iter().filter_map(|query| match query.monitor {
         Monitor::Operator(entry) => Some((query.written, entry)),
         _ => None,
     });
     let entries = Vec::from_iter(entries);
-    let mut batches = Batches {
+    let mut call_groups = CallGroups {
         fewest_calls: thresholds.calls,
-        ..Batches::default()
+        ..CallGroups::default()
     };
     let mut callers = BTreeMap::<u32, usize>::new();
     let reached = Vec::from_iter(entries.iter().map(|&(_, entry)| reached_from(ir, entry)));
@@ -45,27 +45,29 @@ pub fn plan(
     });
     let merged = Vec::from_iter(merged);
     let reads_argument = ir.exprs.readers_of(|op| matches!(op, Op::Argument(_)));
-    for (number, batched) in merged {
-        let arguments = batched.arguments.values().flatten().copied();
-        let roots = arguments.chain([batched.callee, batched.steady_callee]);
+    for (number, grouped) in merged {
+        let arguments = grouped.arguments.values().flatten().copied();
+        let roots = arguments.chain([grouped.callee, grouped.steady_callee]);
         let inputs: Option<Vec<_>> = roots
             .map(|root| inputs(&ir.exprs, &reads_argument, root))
             .collect();
         let Some(inputs) = inputs else { continue };
         for input in inputs.concat() {
-            batches.inputs.insert(input, observer.observe(ir, input));
+            call_groups
+                .inputs
+                .insert(input, observer.observe(ir, input));
         }
-        batches.operators.insert(number, batched);
+        call_groups.operators.insert(number, grouped);
     }
     for (&(written, _), reached) in entries.iter().zip(reached) {
         if !reached
             .iter()
-            .all(|operator| batches.operators.contains_key(operator))
+            .all(|operator| call_groups.operators.contains_key(operator))
         {
             passes.note(Pass::Operators(written), 1);
         }
     }
-    batches
+    call_groups
 }
 
 /// The operators in which a query may wait for the next state.
@@ -82,9 +84,9 @@ fn reached_from(ir: &Ir, entry: u32) -> BTreeSet<u32> {
     waiting
 }
 
-fn merge_branches(ir: &mut Ir, operator: &Operator) -> Batched {
+fn merge_branches(ir: &mut Ir, operator: &Operator) -> GroupedOperator {
     let choice = ir.observed(operator.choice);
-    let none = ir.exprs.number(Batched::NO_CALLEE);
+    let none = ir.exprs.number(GroupedOperator::NO_CALLEE);
     let (mut callee, mut merged) = (none, BTreeMap::<u32, Vec<ExprId>>::new());
     for (index, branch) in operator.branches.iter().enumerate() {
         let Branch::Call {
@@ -114,7 +116,7 @@ fn merge_branches(ir: &mut Ir, operator: &Operator) -> Batched {
             exprs.choose(has_passed, none, callee)
         }
     };
-    Batched {
+    GroupedOperator {
         // Merging may have dropped the choice, and with it a fault.
         callee: exprs.after_checking(&[choice], callee),
         steady_callee,

@@ -1,4 +1,4 @@
-//! Takes a batch of runs through their steps together, and keeps what each gives its questions.
+//! Takes an ensemble of runs through their steps together, and keeps what each gives its questions.
 //!
 //! Blocks are stepped for an *epoch* of a few steps each. Between epochs, the runs that are left
 //! move up to fill the lanes of those that have ended.
@@ -27,7 +27,7 @@ const SHORTEST_EPOCH: u64 = 8;
 /// Beyond so many, the configurations that no run has are forgotten.
 const MOST_CONFIGURATIONS: usize = 1 << 15;
 
-pub struct Batch<'a> {
+pub struct Ensemble<'a> {
     blocks: Vec<Block>,
     /// So many blocks, the first, have runs.
     used: usize,
@@ -40,7 +40,7 @@ pub struct Batch<'a> {
     own_columns: Vec<ColumnId>,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> Ensemble<'a> {
     pub fn new(program: &'a Program, plan: &'a LanePlan, max_steps: u64) -> Self {
         let configurations = Configurations::new(program, plan);
         let columns = &plan.program.columns;
@@ -54,7 +54,7 @@ impl<'a> Batch<'a> {
         let stores = plan.program.step.iter().chain(&plan.program.take);
         let written = BTreeSet::from_iter(stores.map(|&(column, _)| column)).into_iter();
         let open = plan.program.watches.iter().map(|watch| watch.open);
-        Batch {
+        Ensemble {
             blocks: Vec::new(),
             used: 0,
             steps: 0,
@@ -164,7 +164,7 @@ impl<'a> Batch<'a> {
         self.used
     }
 
-    /// Some run that has not ended, counted from the first of the batch.
+    /// Some run that has not ended, counted from the first of the ensemble.
     pub fn unfinished_run(&self) -> Option<usize> {
         let block = self.blocks[..self.used].first()?;
         lanes_of(block.alive)
