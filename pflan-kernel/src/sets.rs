@@ -36,8 +36,16 @@ pub const LARGEST_PART: f64 = 1e90;
 const SMALLEST_TOTAL: f64 = 1e-200;
 
 /// A member's weight, or one of two negative marks. A large model's cache has no room for an enum.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 struct Offer(f64);
+
+impl PartialEq for Offer {
+    /// Bits compare sooner than floats.
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.0.to_bits() == other.0.to_bits()
+    }
+}
 
 /// What is known of the factor and the window that all members of a set share.
 #[derive(Clone, Copy, PartialEq)]
@@ -343,9 +351,12 @@ impl<M: Model> Sets<M> {
         let set = &mut self.sets[member.set as usize];
         set.offered += u32::from(offer != Offer::ABSENT);
         set.offered -= u32::from(old != Offer::ABSENT);
-        set.doubtful += u32::from(offer == Offer::DOUBTFUL);
-        set.doubtful -= u32::from(old == Offer::DOUBTFUL);
-        if !self.is_refused[number] {
+        if offer == Offer::DOUBTFUL {
+            set.doubtful += 1;
+        } else if old == Offer::DOUBTFUL {
+            set.doubtful -= 1;
+        }
+        if !(set.is_refusing && self.is_refused[number]) {
             let place = number - layout.first_member as usize;
             set.weights.set(place, offer.weight());
         }

@@ -32,5 +32,5 @@ pub use effort::{Effort, Progress};
 pub use long_run::{LongRun, long_run};
 pub use matrix::Matrix;
 pub use measure::{Bounds, Measure};
-pub use transient::{Rewards, Snapshot, Transient, project};
+pub use transient::{Projection, Rewards, Snapshot, Transient, project};
 pub use values::{values_after_steps, values_at_the_end};

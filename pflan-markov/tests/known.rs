@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use pflan_markov::{
     Bounds, Chain, Components, Effort, Matrix, Measure, Rewards, Time, Transient, Zeno, absorb,
-    certain_outcomes, long_run,
+    certain_outcomes, long_run, project,
 };
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -316,4 +316,33 @@ fn an_interrupted_solver_gives_bounds_that_hold() {
             assert!(allowed < 10 || bounds.low > 0.0);
         }
     }
+}
+
+#[test]
+fn a_projection_keeps_the_likely_states_in_any_order_and_its_bounds_hold() {
+    // A Poisson process whose count `n` is state `n * 3001 % 5000`, so no first states would do.
+    const STATES: u32 = 5000;
+    let state_of = |count: u32| count * 3001 % STATES;
+    let rates = matrix(STATES, |state| {
+        let is_last = state == state_of(STATES - 1);
+        (!is_last).then_some(((state + 3001) % STATES, 2.0))
+    });
+    let (immediate, initial) = (
+        vec![false; STATES as usize],
+        Measure::point(STATES as usize, 0),
+    );
+    let (chain, flows) = (continuous(&rates, &immediate), [rates.clone()]);
+    let rewards = Rewards {
+        flows: &flows,
+        are_carried: false,
+    };
+    let projection = project(chain, rewards, &initial, &[1.0, 5.0], &effort(AMPLE)).unwrap();
+    assert!(projection.kept.len() < 1000);
+    for (snapshot, mean) in projection.snapshots.iter().zip([2.0_f64, 10.0]) {
+        let place = projection.kept.binary_search(&state_of(3)).unwrap();
+        let three = (-mean).exp() * mean.powi(3) / 6.0;
+        assert_holds(sum(&snapshot.probabilities, [place]), three);
+        assert_holds(sum(&snapshot.earnings[0], 0..projection.kept.len()), mean);
+    }
+    assert!(project(chain, rewards, &initial, &[2000.0], &effort(AMPLE)).is_none());
 }

@@ -16,6 +16,8 @@ const PROBE_BUDGET: usize = 1 << 20;
 
 /// The most installed features whose rows are gathered for a state that may get only one question.
 const MOST_GATHERED: usize = 16;
+/// With fewer pairs for each feature, refusals are too rare for that to pay.
+const COMMON_PAIRS: usize = 1;
 
 // `excluder` needs each pair of features to be in both of its rows.
 const _: () = assert!(SMALL_LINE as usize <= 64 * ROW_LIMIT);
@@ -54,7 +56,8 @@ impl Refusals {
     pub fn start_over(&mut self, installed: &[u64]) {
         self.opposed.clear();
         let features = || bits::members(installed.iter().copied());
-        if self.is_small() && features().nth(MOST_GATHERED).is_none() {
+        let are_common = self.probed_pairs > COMMON_PAIRS * self.features as usize;
+        if self.is_small() && are_common && features().nth(MOST_GATHERED).is_none() {
             self.opposed.resize(self.features.div_ceil(64) as usize, 0);
             features().for_each(|feature| self.follow_install(feature));
         }

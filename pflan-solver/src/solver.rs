@@ -78,7 +78,11 @@ impl Solver {
             return false;
         };
         match changed {
-            Some(changed) => changed.for_each(|one| engine.follow(one, question.installed)),
+            Some(changed) => {
+                for feature in changed {
+                    engine.follow(feature, question.installed);
+                }
+            }
             None => engine.start_over(question.installed),
         }
         engine.answer(question)

@@ -18,6 +18,11 @@ const FIRST_TURN: usize = 1 << 22;
 /// Iteration gets this many times as much work, as it is the one that serves the largest systems.
 const ITERATION_SHARE: usize = 2;
 
+/// Beyond so many edges the rows of an elimination miss the cache, and its work takes so many times
+/// as long.
+const MOST_CACHED_EDGES: usize = 1 << 18;
+const CACHE_PENALTY: usize = 4;
+
 /// Setting up a larger elimination could not be interrupted soon enough.
 const MOST_EDGES_ELIMINATED: usize = 1 << 23;
 
@@ -79,7 +84,10 @@ impl<'a> Solver<'a> {
                 break;
             }
             let work = iteration.round();
-            earned += work / ITERATION_SHARE;
+            earned += match system.rates.entries() <= MOST_CACHED_EDGES {
+                true => work / ITERATION_SHARE,
+                false => work / (ITERATION_SHARE * CACHE_PENALTY),
+            };
             self.count(work, iteration.error());
         }
         iteration.times()

@@ -9,7 +9,8 @@ mod solution;
 mod squaring;
 mod step;
 mod uniformisation;
+mod visits;
 
-pub use projection::{Snapshot, project};
+pub use projection::{Projection, Snapshot, project};
 pub use solution::Transient;
 pub use step::Rewards;

@@ -11,6 +11,9 @@ use crate::measure::{Measure, compound};
 /// The steps before the first attempt to extrapolate.
 const FIRST_STEPS: f64 = 1024.0;
 
+/// Each stretch takes further steps for its Poisson tail, so the last few are taken as one.
+const FEWEST_STRETCHES: f64 = 8.0;
+
 /// The distribution of a chain as time goes on. It includes the immediate steps at the current time.
 pub struct Transient<'a> {
     step: Step<'a>,
@@ -84,7 +87,7 @@ impl<'a> Transient<'a> {
             // Single steps get a part of what squaring would cost, as they may be able to stop early.
             let squares = squaring::bytes(&self.step) <= self.effort.memory
                 && squaring_work < left.min(16.0 * stretch) * step_work;
-            let steps = if squares || left < 2.0 * stretch {
+            let steps = if squares || left < FEWEST_STRETCHES * stretch {
                 left
             } else {
                 stretch

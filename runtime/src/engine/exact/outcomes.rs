@@ -135,9 +135,9 @@ impl Solver<'_> {
         let outcome = |state| Some(self.outcome(state, !self.watch_holds(state)));
         let lasting = (0..rates.rows()).filter(|&state| !chain.is_immediate(state));
         let is_possible = self.possible(lasting.filter_map(outcome));
-        // Earnings that are not carried may lie in any state.
-        let gather = |measure: Measure| self.gather(&measure, outcome);
-        let mut report = |deadline, snapshot: Snapshot| {
+        let mut report = |deadline, snapshot: Snapshot, state_at: &dyn Fn(usize) -> usize| {
+            // Earnings that are not carried may lie in any state.
+            let gather = |measure: Measure| self.gather(&measure, |at| outcome(state_at(at)));
             let outcomes = Outcomes {
                 probabilities: gather(snapshot.probabilities),
                 earnings: snapshot.earnings.into_iter().map(gather).collect(),
@@ -146,9 +146,11 @@ impl Solver<'_> {
             found(Some(deadline), &outcomes);
         };
         let times = Vec::from_iter(deadlines.iter().map(|deadline| deadline - opens));
-        if let Some(snapshots) = project(chain, rewards, &start, &times, self.effort) {
-            let all = deadlines.into_iter().zip(snapshots);
-            all.for_each(|(deadline, snapshot)| report(deadline, snapshot));
+        if let Some(projection) = project(chain, rewards, &start, &times, self.effort) {
+            let state_at = |place: usize| projection.kept[place] as usize;
+            for (deadline, snapshot) in deadlines.into_iter().zip(projection.snapshots) {
+                report(deadline, snapshot, &state_at);
+            }
             return Ok(());
         }
         let mut transient = Transient::new(chain, rewards, start, horizon, self.effort)?;
@@ -159,7 +161,7 @@ impl Solver<'_> {
                 probabilities: transient.probabilities(),
                 earnings: earnings.collect(),
             };
-            report(deadline, snapshot);
+            report(deadline, snapshot, &|state| state);
         }
         Ok(())
     }

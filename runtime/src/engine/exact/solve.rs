@@ -24,6 +24,9 @@ const SHARE_OF_THE_WIDTH: f64 = 1.0 / 8.0;
 /// Below this, rounding decides the error.
 const LEAST_TOLERANCE: f64 = 1e-13;
 
+/// The probability that each attempt may leave out. Only tiny answers need the later ones.
+const NEGLIGIBLE: [f64; 3] = [1e-30, 1e-60, 1e-300];
+
 /// So many initial states are solved one by one, with the methods that also take stiff chains.
 const MOST_STARTS_APART: usize = 8;
 
@@ -168,7 +171,8 @@ impl Chains<'_, '_> {
             request: self.request,
             chain_plan: self.chain_plan,
         };
-        task.solve(answers).map_err(NoChain::Failed)
+        let solved = self.machine.while_idle(|| task.solve(answers));
+        solved.map_err(NoChain::Failed)
     }
 
     fn build(&mut self, starts: Range<usize>) -> Result<Built, NoChain> {
@@ -234,12 +238,14 @@ impl Task<'_> {
             .fold(0.1, f64::min);
         let mut effort = Effort {
             tolerance: (SHARE_OF_THE_WIDTH * finest).max(LEAST_TOLERANCE),
-            negligible: 1e-40,
+            negligible: NEGLIGIBLE[0],
             memory: self.built.spare_bytes,
             poll: &poll,
         };
-        let mut is_first = true;
+        let mut attempts = 0;
         loop {
+            let is_first = attempts == 0;
+            attempts += 1;
             let found = self.attempt(&rewards, &effort)?;
             let is_stopped = poll(Progress::Share(1.0)).is_break();
             // An attempt that was interrupted knows less than the one before it.
@@ -252,7 +258,7 @@ impl Task<'_> {
                     }
                 });
             }
-            let is_last = !is_first && effort.tolerance == LEAST_TOLERANCE;
+            let is_last = attempts >= NEGLIGIBLE.len() && effort.tolerance == LEAST_TOLERANCE;
             if is_stopped
                 || is_last
                 || questions().all(|question| self.is_settled(question, &answers[question]))
@@ -260,7 +266,7 @@ impl Task<'_> {
                 return Ok(());
             }
             effort.tolerance = (effort.tolerance * 1e-3).max(LEAST_TOLERANCE);
-            (effort.negligible, is_first) = (1e-300, false);
+            effort.negligible = NEGLIGIBLE[attempts.min(NEGLIGIBLE.len() - 1)];
         }
     }
 

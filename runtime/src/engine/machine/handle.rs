@@ -132,6 +132,14 @@ impl<'a> Machine<'a> {
         self.program.is_native() && Program::interprets(self.interface)
     }
 
+    /// Does work that needs no machine, and that native code would therefore not speed up.
+    pub fn while_idle<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.program.release(self.interface);
+        let result = work();
+        self.program.retain(self.interface);
+        result
+    }
+
     /// The guide chooses the moves of each run that is started from now on.
     pub fn follow(&mut self, guide: impl Guide + 'a) {
         self.guide = Some(Box::new(guide));

@@ -155,7 +155,7 @@ impl Program {
                 unsafe { (interface.create)(NonNull::dangling().as_ptr(), host, parameters) };
             return (interface, handle);
         }
-        self.interpreted_machines.fetch_add(1, Ordering::Relaxed);
+        self.retain(&INTERPRETED);
         let model = self.interpreter();
         // SAFETY: the pointer leads to the type that this interface was made for.
         let handle = unsafe { (INTERPRETED.create)((&raw const model).cast(), host, parameters) };
@@ -166,7 +166,14 @@ impl Program {
         std::ptr::eq(interface, &INTERPRETED)
     }
 
-    /// Notes the end of a machine that `create` gave this interface.
+    /// Notes that a machine with this interface is at work.
+    pub(super) fn retain(&self, interface: &Interface) {
+        if Program::interprets(interface) {
+            self.interpreted_machines.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    /// Notes that it is no longer.
     pub(super) fn release(&self, interface: &Interface) {
         if Program::interprets(interface) {
             self.interpreted_machines.fetch_sub(1, Ordering::Relaxed);

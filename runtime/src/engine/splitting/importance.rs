@@ -39,6 +39,16 @@ pub enum Ranking {
     Graph,
 }
 
+impl Importance {
+    /// The time from which it tells states apart.
+    pub fn start(&self) -> f64 {
+        match self.ranking {
+            Ranking::Distance(_, start) => start,
+            Ranking::Given(_) | Ranking::Graph => 0.0,
+        }
+    }
+}
+
 /// A machine, and what it takes to score its state.
 pub struct Scorer<'a> {
     pub event: Event<'a>,

@@ -107,9 +107,10 @@ impl<'a> Pilot<'_, 'a> {
         distances.dedup();
         let mut starts = LEADS.map(|lead| (1.0 - lead) * event.opens).to_vec();
         starts.dedup();
-        let distances = distances.into_iter().map(Arc::new).flat_map(|distance| {
-            let starts = starts.iter();
-            starts.map(move |&start| Ranking::Distance(Arc::clone(&distance), start))
+        let distances = Vec::from_iter(distances.into_iter().map(Arc::new));
+        let distances = starts.into_iter().flat_map(|start| {
+            let each = distances.iter().cloned();
+            each.map(move |distance| Ranking::Distance(distance, start))
         });
         let from_graph = scores.is_some().then(|| Importance {
             graph: scores.clone(),
@@ -158,7 +159,10 @@ impl<'a> Pilot<'_, 'a> {
         starts: &[Start],
         best: &mut Option<Trial>,
     ) -> Result<(), Unfinished> {
-        for most_work in TRIAL_BUDGETS {
+        // A later start may miss ways to the event, so it serves only if the earlier ones fail.
+        let alike = importances.chunk_by(|one, other| one.start() == other.start());
+        let rounds = alike.flat_map(|alike| TRIAL_BUDGETS.map(|most_work| (alike, most_work)));
+        for (importances, most_work) in rounds {
             for importance in importances {
                 let mut challenge = |looks_ahead| {
                     let mut candidate = self.candidate(importance, looks_ahead, starts)?;
