@@ -60,6 +60,7 @@ impl Possibility {
                 features: *features,
                 variables: cnf.variables(),
                 rules: cnf.all_rules().collect(),
+                counters: Vec::new(),
             })
         });
         for literal in literals {

@@ -69,6 +69,8 @@ pub struct RejectionSet {
     pub uniform_weight: Option<f64>,
     pub members: Vec<Member>,
     pub levels: Vec<Level>,
+    /// About how many levels pass their leading tests.
+    pub guess: Option<Observation>,
 }
 
 /// See [`pflan_kernel::Member`].
@@ -120,5 +122,7 @@ pub enum Pass {
     JointEdges(SiteId),
     Watches(usize),
     Sums(usize),
+    /// One long formula that a query reads in every state.
+    LongQuery(usize),
     Operators(usize),
 }

@@ -74,6 +74,7 @@ impl SetTables {
                 location: set.location.map_or(NONE, |location| location.0),
                 first_level: tables.levels.len() as u32,
                 levels: set.levels.len() as u32,
+                guess: optional(set.guess),
                 is_regular: is_regular(&tables.members[first_member..]).into(),
             });
             tables

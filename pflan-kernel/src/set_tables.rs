@@ -31,9 +31,11 @@ pub struct RejectionSet {
     pub location: u32,
     pub first_level: u32,
     pub levels: u32,
+    /// An observation that says about how many levels pass their leading tests.
+    pub guess: u32,
     /// 1 if its members lie in one slot, and their edges and chances have consecutive numbers. A
     /// draw then needs no look at the member.
-    pub is_regular: u64,
+    pub is_regular: u32,
 }
 
 /// One term of an edge's rate: `weight` times `own` times `chance`, times the set's factor.

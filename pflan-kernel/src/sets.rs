@@ -400,7 +400,17 @@ impl<M: Model> Sets<M> {
     fn window(&self, set: &RejectionSet, s: &State<M>, env: &Environment) -> Range<usize> {
         let levels = self.model.control().sets.levels_of(set);
         let holds = |test| self.model.observe_apart(test, s, env) != 0.0;
-        let end = levels.partition_point(|level| holds(level.leading_test));
+        let passes = |level: usize| holds(levels[level].leading_test);
+        let mut open = 0..levels.len();
+        if set.guess != NONE {
+            let guess = (self.model.observe_apart(set.guess, s, env) as usize).min(open.end);
+            open = match guess {
+                _ if guess > 0 && !passes(guess - 1) => 0..guess - 1,
+                _ if guess < open.end && passes(guess) => guess + 1..open.end,
+                _ => guess..guess,
+            };
+        }
+        let end = open.start + levels[open].partition_point(|level| holds(level.leading_test));
         let mut start = 0;
         if levels[0].trailing_test != NONE {
             // Most such windows are narrow, so the search goes back from the end in growing strides.

@@ -1,5 +1,7 @@
 //! A store as clauses.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 /// A variable or its negation, coded as `2 * variable + negated`.
@@ -52,6 +54,35 @@ pub struct Formula {
     pub features: u32,
     pub variables: u32,
     pub rules: Vec<Rule>,
+    /// They say nothing that the rules do not.
+    pub counters: Vec<Counter>,
+}
+
+/// `output` is true exactly when at least `bound` of `members` are.
+///
+/// The rules say the same through many helper variables, the *cells*. A repair skips those rules
+/// and counts, so no question may name a cell that is not an output.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Counter {
+    pub output: Literal,
+    pub bound: u32,
+    /// Distinct variables.
+    pub members: Vec<u32>,
+    pub cells: Range<u32>,
+}
+
+impl Formula {
+    /// By variable: whether it is a cell, and no counter's output.
+    pub(crate) fn hidden_cells(&self) -> Vec<bool> {
+        let mut is_hidden = vec![false; self.variables as usize];
+        for cell in self.counters.iter().flat_map(|one| one.cells.clone()) {
+            is_hidden[cell as usize] = true;
+        }
+        for counter in &self.counters {
+            is_hidden[counter.output.variable() as usize] = false;
+        }
+        is_hidden
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

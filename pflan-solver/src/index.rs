@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Formula, Literal, RuleKind};
+use crate::{Counter, Formula, Literal, RuleKind, bits};
 
 /// The largest at-most-one that is kept as implications.
 const PAIRWISE_LIMIT: usize = 4;
@@ -15,8 +15,18 @@ pub struct Index {
     pub groups: Table<u32>,
     /// The clauses of three or more that hold its negation.
     pub clauses: Table<Occurrence>,
+    /// The counters that it is a member or the output of, each with the change of its count.
+    pub counted: Table<(u32, i32)>,
+    counters: Vec<IndexedCounter>,
     members: Vec<Span>,
     literals: Vec<Literal>,
+}
+
+/// A [`Counter`] with its members as a set.
+pub struct IndexedCounter {
+    pub output: Literal,
+    pub bound: u32,
+    pub members: Vec<u64>,
 }
 
 /// A clause, as listed under the negation of one of its literals.
@@ -46,12 +56,12 @@ impl Index {
         let (mut implied, mut groups, mut clauses) = (Vec::new(), Vec::new(), Vec::new());
         let (mut members, mut literals) = (Vec::new(), Vec::new());
         let mut open: Vec<Literal> = Vec::new();
+        let is_hidden = formula.hidden_cells();
+        let spares_rule = |&literal: &Literal| {
+            fixed(literal) == Some(true) || is_hidden[literal.variable() as usize]
+        };
         for rule in &formula.rules {
-            if rule
-                .literals
-                .iter()
-                .any(|&literal| fixed(literal) == Some(true))
-            {
+            if rule.literals.iter().any(spares_rule) {
                 continue;
             }
             open.clear();
@@ -89,9 +99,16 @@ impl Index {
             implied,
             groups: Table::new(formula.variables, groups),
             clauses,
+            counted: list_counters(formula),
+            counters: formula.counters.iter().map(IndexedCounter::new).collect(),
             members,
             literals,
         }
+    }
+
+    #[inline]
+    pub fn counters(&self) -> &[IndexedCounter] {
+        &self.counters
     }
 
     pub fn group_count(&self) -> u32 {
@@ -139,6 +156,33 @@ fn list_clauses(
         }
     }
     Table::new(variables, occurrences)
+}
+
+fn list_counters(formula: &Formula) -> Table<(u32, i32)> {
+    let mut entries = Vec::new();
+    for (number, counter) in (0..).zip(&formula.counters) {
+        entries.extend([counter.output, !counter.output].map(|output| (output, (number, 0))));
+        for &member in &counter.members {
+            let member = Literal::new(member, true);
+            entries.extend([(member, (number, 1)), (!member, (number, -1))]);
+        }
+    }
+    Table::new(formula.variables, entries)
+}
+
+impl IndexedCounter {
+    fn new(counter: &Counter) -> Self {
+        let last = counter.members.iter().max().map_or(0, |&last| last);
+        let mut members = vec![0; last as usize / 64 + 1];
+        for &member in &counter.members {
+            bits::assign(&mut members, member, true);
+        }
+        IndexedCounter {
+            output: counter.output,
+            bound: counter.bound,
+            members,
+        }
+    }
 }
 
 impl Span {

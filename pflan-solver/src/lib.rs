@@ -19,6 +19,7 @@ mod archive;
 mod assignment;
 mod backbone;
 pub mod bits;
+mod counts;
 mod fallback;
 mod formula;
 mod holders;
@@ -31,7 +32,7 @@ mod solver;
 mod unsat_core;
 
 pub use backbone::{backbone, partial_backbone};
-pub use formula::{Formula, Literal, Rule, RuleKind};
+pub use formula::{Counter, Formula, Literal, Rule, RuleKind};
 pub use question::Question;
 pub use solver::Solver;
 pub use unsat_core::{UnsatCore, unsat_core};

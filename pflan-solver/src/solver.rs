@@ -3,7 +3,6 @@
 use crate::archive::Archive;
 use crate::assignment::Assignment;
 use crate::fallback::Fallback;
-use crate::holders::Holders;
 use crate::index::Index;
 use crate::question::Question;
 use crate::refusals::Refusals;
@@ -109,7 +108,7 @@ impl Engine {
         }
         let index = Index::new(formula, |literal| fallback.fixed(literal));
         Some(Engine {
-            scratch: Scratch::new(formula.variables, Holders::new(&index, &values)),
+            scratch: Scratch::new(&index, &values),
             index,
             values,
             has_installed: false,
@@ -216,8 +215,8 @@ impl Engine {
         let Some(witness) = self.archive.find(question.demands()) else {
             return false;
         };
-        let (index, holders) = (&self.index, &mut self.scratch.holders);
-        (self.values).adopt(witness, |literal| holders.adopt(index, literal));
+        let (index, scratch) = (&self.index, &mut self.scratch);
+        (self.values).adopt(witness, |literal| scratch.adopt(index, literal));
         true
     }
 
@@ -236,9 +235,9 @@ impl Engine {
     fn fall_back(&mut self, question: Question) -> bool {
         let satisfiable = self.fallback.solve(question.demands());
         if satisfiable {
-            let (index, holders) = (&self.index, &mut self.scratch.holders);
+            let (index, scratch) = (&self.index, &mut self.scratch);
             let solution = self.fallback.solution();
-            (self.values).adopt(&solution, |literal| holders.adopt(index, literal));
+            (self.values).adopt(&solution, |literal| scratch.adopt(index, literal));
         } else {
             let core: Vec<Literal> = self.fallback.core().collect();
             self.refusals.record(&core, question.installed);

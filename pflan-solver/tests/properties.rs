@@ -2,7 +2,8 @@
 
 use batsat::{BasicSolver, Lit, SolverInterface, lbool};
 use pflan_solver::{
-    Formula, Literal, Question, Rule, RuleKind, Solver, UnsatCore, backbone, bits, unsat_core,
+    Counter, Formula, Literal, Question, Rule, RuleKind, Solver, UnsatCore, backbone, bits,
+    unsat_core,
 };
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
@@ -46,7 +47,23 @@ fn answers_match_batsat_on_hard_formulas() {
             features: 80,
             variables: 100,
             rules,
+            counters: Vec::new(),
         };
+        check_questions(rng, &formula, 400, plain_solver(&formula));
+    }
+}
+
+#[test]
+fn answers_match_batsat_with_counters() {
+    for seed in 0..400 {
+        let rng = &mut Rng::seed_from_u64(seed);
+        let mut formula = match seed % 10 {
+            0 => tree_formula(rng, 200),
+            _ => small_formula(rng),
+        };
+        for _ in 0..rng.random_range(1..4) {
+            add_counter(rng, &mut formula);
+        }
         check_questions(rng, &formula, 400, plain_solver(&formula));
     }
 }
@@ -115,6 +132,7 @@ fn a_stored_formula_reads_back() {
         features: 1,
         variables: 2,
         rules: vec![group, clause(Vec::new())],
+        counters: Vec::new(),
     };
     let stored = serde_json::to_string(&formula).unwrap();
     let read: Formula = serde_json::from_str(&stored).unwrap();
@@ -167,6 +185,8 @@ fn check_questions(
             45..60 => {
                 let count = rng.random_range(0..4);
                 assumptions = literals(rng, formula.variables, count);
+                let cells = formula.counters.iter().map(|counter| counter.cells.end - 1);
+                assumptions.retain(|one| cells.clone().all(|cell| cell != one.variable()));
                 dropped = victim.filter(|_| rng.random_bool(0.3));
             }
             _ => installs = true,
@@ -316,6 +336,7 @@ fn small_formula(rng: &mut Rng) -> Formula {
         features: rng.random_range(1..=variables),
         variables,
         rules,
+        counters: Vec::new(),
     }
 }
 
@@ -361,7 +382,48 @@ fn tree_formula(rng: &mut Rng, features: u32) -> Formula {
         features,
         variables,
         rules,
+        counters: Vec::new(),
     }
+}
+
+/// Its rules are a clause for each subset that decides it. Each names a cell that is always false,
+/// so that a repair skips them.
+fn add_counter(rng: &mut Rng, formula: &mut Formula) {
+    let mut members = Vec::from_iter((0..9).map(|_| rng.random_range(0..formula.features)));
+    members.sort_unstable();
+    members.dedup();
+    let bound = rng.random_range(1..=members.len() as u32);
+    let output = Literal::new(formula.variables, rng.random());
+    let cell = Literal::new(formula.variables + 1, true);
+    formula.rules.push(clause(vec![!cell]));
+    for subset in 0..1u32 << members.len() {
+        let chosen = (0..)
+            .zip(&members)
+            .filter(|(place, _)| subset >> place & 1 == 1);
+        let rule = |value, output| {
+            let members = chosen
+                .clone()
+                .map(|(_, &member)| Literal::new(member, value));
+            clause(members.chain([output, cell]).collect())
+        };
+        if subset.count_ones() == bound {
+            formula.rules.push(rule(false, output));
+        }
+        if subset.count_ones() == members.len() as u32 - bound + 1 {
+            formula.rules.push(rule(true, !output));
+        }
+    }
+    let mut users = literals(rng, formula.features, 1);
+    users.retain(|_| rng.random_bool(0.6));
+    users.push(Literal::new(formula.variables, rng.random()));
+    formula.rules.push(clause(users));
+    formula.counters.push(Counter {
+        output,
+        bound,
+        members,
+        cells: formula.variables..formula.variables + 2,
+    });
+    formula.variables += 2;
 }
 
 fn clause(literals: Vec<Literal>) -> Rule {

@@ -28,6 +28,7 @@ fn problem(features: u32, variables: u32, clauses: Vec<Vec<Literal>>) -> Problem
             features,
             variables,
             rules,
+            counters: Vec::new(),
         },
         ..Problem::default()
     }

@@ -25,7 +25,7 @@ impl Example {
         let formula = Formula {
             features,
             variables,
-            rules: Vec::new(),
+            ..Formula::default()
         };
         let mut example = Example {
             problem: Problem {
@@ -71,6 +71,7 @@ impl Example {
             features,
             variables,
             rules,
+            ..
         } = &self.problem.formula;
         let is_product = |&product: &u64| {
             let sums = 0..self.problem.sums.len();

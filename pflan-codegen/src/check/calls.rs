@@ -227,14 +227,21 @@ impl<'a> Checker<'a> {
         mode: Mode,
         test: fn(FeatureId) -> Op,
     ) -> Checked<ExprId> {
-        let cases = self.cases(written, scope, mode)?.into_iter();
+        let meant = self.meant_feature(written, scope, mode)?;
+        let key = (meant, test(FeatureId(0)));
+        if let Some(&known) = self.feature_tests.get(&key) {
+            return Ok(known);
+        }
+        let cases = self.cases_of(meant, written.span)?.into_iter();
         let exprs = &mut self.model.exprs;
         let cases = cases.map(|(is_meant, feature)| {
             let holds = exprs.leaf(test(feature));
             exprs.and(&[is_meant, holds])
         });
         let cases: Vec<_> = cases.collect();
-        Ok(exprs.or(&cases))
+        let holds = exprs.or(&cases);
+        self.feature_tests.insert(key, holds);
+        Ok(holds)
     }
 
     /// Outside a proposition, a logical formula asks whether the store entails it.

@@ -19,6 +19,14 @@ use crate::model::{Constraint, ConstraintKind, Feature, Site};
 /// depends on the state gives more than one.
 pub type Cases = Vec<(ExprId, FeatureId)>;
 
+/// What stands where a feature is wanted.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Meant<'a> {
+    Named(FeatureId),
+    /// An array of features, and an index into it.
+    Element(&'a str, ExprId),
+}
+
 impl<'a> Checker<'a> {
     pub(super) fn declare_features(&mut self, items: &'a [Item]) -> Checked<()> {
         let declared = all(items.iter().map(|item| match item {
@@ -261,10 +269,20 @@ impl<'a> Checker<'a> {
         scope: &Scope<'a>,
         mode: Mode,
     ) -> Checked<Cases> {
+        let meant = self.meant_feature(written, scope, mode)?;
+        self.cases_of(meant, written.span)
+    }
+
+    pub(super) fn meant_feature(
+        &mut self,
+        written: &'a ast::Expr,
+        scope: &Scope<'a>,
+        mode: Mode,
+    ) -> Checked<Meant<'a>> {
         let value = match &written.kind {
             ExprKind::Name(name) => match self.closedness.look_up(scope, name) {
                 Some(Local::Argument(argument, outer)) => {
-                    return self.cases(argument, &outer, mode);
+                    return self.meant_feature(argument, &outer, mode);
                 }
                 Some(Local::Value(value)) => value,
                 None if self.is_let_and_no_feature(name) => self.value(written, scope, mode)?,
@@ -272,12 +290,13 @@ impl<'a> Checker<'a> {
             },
             ExprKind::Hyphenated { name, .. } => Value::Text(name.as_str().into(), written.span),
             ExprKind::Index { array, index } if self.is_family(array) => {
-                return self.element_cases(array, index, scope, mode);
+                let name = array.text.as_str();
+                let index = self.index(array, self.family_length(name), index, scope, mode)?;
+                return Ok(Meant::Element(name, index));
             }
             _ => self.value(written, scope, mode)?,
         };
-        let feature = self.as_feature(value, written.span)?;
-        Ok(vec![(self.model.exprs.bool(true), feature)])
+        self.as_feature(value, written.span).map(Meant::Named)
     }
 
     fn is_let_and_no_feature(&self, name: &str) -> bool {
@@ -290,25 +309,24 @@ impl<'a> Checker<'a> {
         self.declarations.families.contains_key(name) || self.declarations.copies.contains_key(name)
     }
 
-    fn element_cases(
-        &mut self,
-        array: &Name,
-        index: &'a ast::Expr,
-        scope: &Scope<'a>,
-        mode: Mode,
-    ) -> Checked<Cases> {
-        let name = array.text.as_str();
-        let family = self.declarations.families.get(name).copied();
-        let length = match family {
-            Some((_, length)) => length,
+    fn family_length(&self, name: &str) -> u32 {
+        match self.declarations.families.get(name) {
+            Some(&(_, length)) => length,
             None => self.declarations.copies[name].len() as u32,
+        }
+    }
+
+    pub(super) fn cases_of(&mut self, meant: Meant<'a>, span: Span) -> Checked<Cases> {
+        let (name, index) = match meant {
+            Meant::Named(feature) => return Ok(vec![(self.model.exprs.bool(true), feature)]),
+            Meant::Element(name, index) => (name, index),
         };
-        let index = self.index(array, length, index, scope, mode)?;
+        let family = self.declarations.families.get(name).copied();
         let offsets = match self.model.exprs.constant(index) {
             Some(offset) => offset as u32..offset as u32 + 1,
-            None => 0..length,
+            None => 0..self.family_length(name),
         };
-        self.spend(offsets.len() - 1, array.span)?;
+        self.spend(offsets.len() - 1, span)?;
         let exprs = &mut self.model.exprs;
         let cases = offsets.map(|offset| {
             let test = exprs.compare_to(Comparison::Equal, index, f64::from(offset));

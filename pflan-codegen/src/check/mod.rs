@@ -56,6 +56,8 @@ struct Checker<'a> {
     /// Loops and `let`s that read no local name, so that each is expanded once.
     closed: FxHashMap<(*const ast::Expr, Mode), ExprId>,
     closedness: Closedness,
+    /// So that `installed(f[k])` goes through the array once. The operator is that for feature 0.
+    feature_tests: FxHashMap<(features::Meant<'a>, crate::expr::Op), ExprId>,
     since: FxHashMap<(ExprId, ExprId), VariableId>,
     /// Set by each `price(f)` for which no value is given.
     has_read_missing_value: bool,
@@ -89,6 +91,7 @@ pub fn check(
         texts: &texts,
         closed: FxHashMap::default(),
         closedness: Closedness::default(),
+        feature_tests: FxHashMap::default(),
         since: FxHashMap::default(),
         has_read_missing_value: false,
         work: 0,

@@ -100,8 +100,10 @@ impl Printer<'_> {
         let sets = table(quote!(kernel::RejectionSet), tables.sets, |set| {
             let (readmits, weight) = (self.bits(set.readmits), set.uniform_weight.written());
             let (factor, location) = (optional(set.factor), optional(set.location));
+            let guess = optional(set.guess);
             record!(kernel::RejectionSet, set { first_member, members, first_level, levels, is_regular },
-                readmits: #readmits, uniform_weight: #weight, factor: #factor, location: #location)
+                readmits: #readmits, uniform_weight: #weight, factor: #factor, location: #location,
+                guess: #guess)
         });
         let members = table(quote!(kernel::Member), tables.members, |member| {
             let (weight, own, chance) = (

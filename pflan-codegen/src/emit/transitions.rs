@@ -73,6 +73,7 @@ impl Printer<'_> {
             .map(|&family| arm(&families[family], &families[family].rate));
         let effects = families.0.iter().map(|family| arm(family, &family.apply));
         let simple_effects = self.simple_effects();
+        let inline = inlining(families.0.len(), quote!(#[inline(always)]));
         quote! {
             #[inline(always)]
             fn rate(&self, edge: &Edge, s: &State, env: &Environment) -> f64 {
@@ -87,13 +88,16 @@ impl Printer<'_> {
 
             #[inline(always)]
             fn apply(&self, edge: usize, s: &mut State, env: &Environment) -> bool {
+                #inline
+                fn of_family(family: u32, row: usize, s: &mut State, env: &Environment) -> bool {
+                    match family {
+                        #(#effects)*
+                        _ => false,
+                    }
+                }
                 #simple_effects
                 let Edge { family, row, .. } = CONTROL.edges[edge];
-                let row = row as usize;
-                match family {
-                    #(#effects)*
-                    _ => false,
-                }
+                of_family(family, row as usize, s, env)
             }
         }
     }

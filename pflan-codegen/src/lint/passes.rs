@@ -4,13 +4,26 @@ use pflan_ir::Pass;
 use pflan_syntax::diagnostic::{Code, Diagnostic};
 
 use crate::lower::Lowered;
-use crate::schedule::SHORTEST_PASS;
+use crate::model::{Monitor, Query, Reading};
+use crate::schedule::{SHORTEST_PASS, is_long};
 
 /// Whether the model is large enough to have any.
 pub fn may_have_passes(lowered: &Lowered) -> bool {
     let locations = lowered.automata.locations.values();
     let edges: usize = locations.map(|location| location.edges.len()).sum();
-    edges.max(lowered.model.queries.len()) >= SHORTEST_PASS
+    let model = &lowered.model;
+    let has_long_formula = |query: &Query| {
+        let Monitor::Read { watch, reading, .. } = query.monitor else {
+            return false;
+        };
+        let term = match reading {
+            Reading::Value(_) => None,
+            Reading::Total(term) | Reading::Integral(term) => Some(term),
+        };
+        let mut read = watch.map(|watch| watch.condition).into_iter().chain(term);
+        read.any(|formula| is_long(&model.exprs, formula))
+    };
+    edges.max(model.queries.len()) >= SHORTEST_PASS || model.queries.iter().any(has_long_formula)
 }
 
 pub fn warnings(lowered: &Lowered, passes: &[(Pass, usize)]) -> Vec<Diagnostic> {
@@ -22,7 +35,10 @@ pub fn warnings(lowered: &Lowered, passes: &[(Pass, usize)]) -> Vec<Diagnostic> 
             | Pass::SelectiveGuard(site)
             | Pass::LongFormula(site)
             | Pass::JointEdges(site) => Some(model.sites[site].span),
-            Pass::Watches(written) | Pass::Sums(written) | Pass::Operators(written) => {
+            Pass::Watches(written)
+            | Pass::Sums(written)
+            | Pass::LongQuery(written)
+            | Pass::Operators(written) => {
                 let query = model.queries.iter().find(|query| query.written == written);
                 query.map(|query| query.span)
             }
@@ -67,6 +83,10 @@ fn words(pass: Pass, length: usize) -> (String, &'static str) {
         Pass::Sums(_) => (
             format!("each step adds up {length} terms of this query"),
             "to count actions, let each prefix add to its own element of an array, and read that with `at`",
+        ),
+        Pass::LongQuery(_) => (
+            format!("each step goes through the {length} terms of this query's formula"),
+            "keep the sum or count in a variable, and update that in the prefixes that change it",
         ),
         Pass::Operators(_) => (
             format!("each step evaluates {length} calls of this query's operator, one by one"),

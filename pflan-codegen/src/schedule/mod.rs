@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 
 use pflan_ir::{Ir, LocationSchedule, Schedule, Write};
 
-pub use passes::SHORTEST_PASS;
+pub use passes::{SHORTEST_PASS, is_long};
 pub use thresholds::Thresholds;
 
 use self::observer::Observer;

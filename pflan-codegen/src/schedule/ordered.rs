@@ -38,6 +38,34 @@ pub fn halves(exprs: &mut Exprs, test: ExprId) -> Option<[ExprId; 2]> {
     Some(halves.map(|half| exprs.compare(half, left, right)))
 }
 
+/// About how many of `tests` hold, if their keys are evenly spaced and all compare one subject with
+/// their constants. They must be of one pattern, and in the order of their keys.
+pub fn count_holding(exprs: &mut Exprs, tests: &[&Ordered]) -> Option<ExprId> {
+    use Comparison::{Greater, GreaterOrEqual, Less};
+    let [first, second, ..] = tests else {
+        return None;
+    };
+    let [(Op::Compare(comparison), position, ref others)] = first.pattern.0[..] else {
+        return None;
+    };
+    let gap = second.key - first.key;
+    let is_even = |pair: &[&Ordered]| ((pair[1].key - pair[0].key) / gap - 1.0).abs() < 1e-6;
+    if !tests.windows(2).all(is_even) {
+        return None;
+    }
+    let subject_helps = matches!(comparison, Greater | GreaterOrEqual) == (position == 1);
+    // A strict test fails where the subject meets its key.
+    let at_first_key = if matches!(comparison, Greater | Less) {
+        0.999
+    } else {
+        1.001
+    };
+    let slope = exprs.number(if subject_helps { 1.0 } else { -1.0 } / gap);
+    let offset = exprs.number(at_first_key - first.key / gap);
+    let scaled = exprs.call(Function::Multiply, &[others[0], slope]);
+    Some(exprs.build(Op::Sum, &[scaled, offset]))
+}
+
 /// `helps` says whether a greater value of `id` makes the whole test more likely to hold.
 fn walk(
     exprs: &Exprs,

@@ -5,6 +5,7 @@ use pflan_ir::{Ir, Monitor, Pass, Reading, Reason, TimedReading, Transition, Tri
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::factoring::Factored;
+use crate::expr::Exprs;
 use crate::ids::{ExprId, SiteId};
 
 /// A shorter pass costs less than a microsecond.
@@ -34,11 +35,10 @@ impl Passes {
         let tests = transition
             .conditions()
             .flat_map(|one| ir.exprs.conjuncts(one.test));
-        let is_long = |&piece: &ExprId| {
-            let traits = ir.exprs.traits(piece);
-            traits.size >= SMALLEST_LONG_FORMULA && traits.reads_state && !traits.asks_solver
-        };
-        if let Some(piece) = tests.chain([transition.rate]).find(is_long) {
+        if let Some(piece) = tests
+            .chain([transition.rate])
+            .find(|&piece| is_long(&ir.exprs, piece))
+        {
             let pass = self.0.entry(Pass::LongFormula(site(piece)));
             pass.or_insert_with(|| longest_list(ir, piece));
         }
@@ -85,6 +85,12 @@ impl Passes {
             if triggers.goal_of(&query.monitor).is_some() {
                 continue;
             }
+            let mut read = watch.into_iter().chain(term).map(|one| ir.observed(one));
+            if let Some(formula) = read.find(|&formula| is_long(&ir.exprs, formula)) {
+                let pass = self.0.entry(Pass::LongQuery(query.written));
+                pass.or_insert_with(|| longest_list(ir, formula));
+                continue;
+            }
             match (watch, term) {
                 (Some(watch), _) if watches.insert(watch) => {
                     self.note(Pass::Watches(query.written), 1)
@@ -104,6 +110,12 @@ impl Passes {
         passes.sort_unstable();
         passes
     }
+}
+
+/// Whether evaluating it takes as long as a pass.
+pub fn is_long(exprs: &Exprs, formula: ExprId) -> bool {
+    let traits = exprs.traits(formula);
+    traits.size >= SMALLEST_LONG_FORMULA && traits.reads_state && !traits.asks_solver
 }
 
 fn longest_list(ir: &Ir, formula: ExprId) -> usize {

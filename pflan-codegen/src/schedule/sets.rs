@@ -8,7 +8,7 @@ use super::Thresholds;
 use super::factoring::{self, Factored};
 use super::invalidation;
 use super::observer::Observer;
-use super::ordered::{Ordered, Pattern};
+use super::ordered::{self, Ordered, Pattern};
 use super::passes::Passes;
 use crate::ids::{ExprId, IdVec, LocationId, TransitionId};
 
@@ -179,7 +179,7 @@ fn build(
 ) -> RejectionSet {
     let key_of = |one: &Candidate| leading(&one.term).map_or(0.0, |test| test.key);
     candidates.sort_by(|left, right| key_of(left).total_cmp(&key_of(right)));
-    let mut levels = Vec::new();
+    let (mut levels, mut leading_tests) = (Vec::new(), Vec::new());
     // A level's trailing test is the easiest so far, so that it holds at all later levels too.
     let (mut end, mut easiest) = (0, None::<&Ordered>);
     for level in candidates.chunk_by(|left, right| key_of(left) == key_of(right)) {
@@ -191,12 +191,14 @@ fn build(
             .chain(easiest)
             .min_by(|left, right| left.key.total_cmp(&right.key));
         end += level.len();
+        leading_tests.push(leading);
         levels.push(Level {
             end,
             leading_test: observer.observe(ir, leading.test),
             trailing_test: easiest.map(|one| observer.observe(ir, one.test)),
         });
     }
+    let guess = ordered::count_holding(&mut ir.exprs, &leading_tests);
     let first = &candidates[0];
     let is_local = candidates.iter().all(|one| one.location == first.location);
     let is_uniform = candidates.iter().all(|Candidate { location, term, .. }| {
@@ -219,6 +221,7 @@ fn build(
         bit: invalidation::set_bit(number),
         is_immediate: key.is_immediate,
         factor: observe(key.shared),
+        guess: observe(guess),
         location: is_local.then_some(first.location),
         uniform_weight: (is_uniform && levels.is_empty()).then_some(first.term.weight),
         levels,

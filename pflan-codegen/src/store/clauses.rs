@@ -1,8 +1,8 @@
 //! Propositions as clauses, with a helper variable for each part that is no clause (Tseitin, 1968).
 
-use std::ops::Range;
+use std::collections::BTreeSet;
 
-use pflan_solver::{Formula, Literal, Rule, RuleKind};
+use pflan_solver::{Counter, Formula, Literal, Rule, RuleKind};
 use rustc_hash::FxHashMap;
 
 use super::proposition::{Proposition, Variables};
@@ -14,8 +14,8 @@ const MOST_DISTRIBUTED: usize = 4;
 pub struct Clauses {
     pub formula: Formula,
     helpers: FxHashMap<Vec<Literal>, Literal>,
-    /// The helpers of each counter, in rising order.
-    counters: Vec<Range<u32>>,
+    /// The helpers of counters, which no other rule may share.
+    cells: FxHashMap<Vec<Literal>, Literal>,
 }
 
 impl Clauses {
@@ -26,7 +26,7 @@ impl Clauses {
                 ..Formula::default()
             },
             helpers: FxHashMap::default(),
-            counters: Vec::new(),
+            cells: FxHashMap::default(),
         }
     }
 
@@ -110,30 +110,45 @@ impl Clauses {
         }
     }
 
-    /// A sequential counter (Sinz, 2005).
     fn at_least(&mut self, variables: &mut Variables, count: usize, among: &[u32]) -> Literal {
-        let never = self.any(variables, Vec::new());
-        if count > among.len() {
-            return never;
+        if count == 0 || count > among.len() {
+            let never = self.any(variables, Vec::new());
+            return if count == 0 { !never } else { never };
         }
+        let members = BTreeSet::from_iter(among.iter().copied());
+        if members.len() < among.len() {
+            return self.sequential_counter(variables, count, among);
+        }
+        let first_cell = variables.len();
+        std::mem::swap(&mut self.helpers, &mut self.cells);
+        let output = self.sequential_counter(variables, count, among);
+        std::mem::swap(&mut self.helpers, &mut self.cells);
+        self.formula.counters.push(Counter {
+            output,
+            bound: count as u32,
+            members: Vec::from_iter(members),
+            cells: first_cell..variables.len(),
+        });
+        output
+    }
+
+    /// Sinz, "Towards an optimal CNF encoding of Boolean cardinality constraints" (2005).
+    fn sequential_counter(
+        &mut self,
+        variables: &mut Variables,
+        count: usize,
+        among: &[u32],
+    ) -> Literal {
+        let never = self.any(variables, Vec::new());
         let mut reached = vec![never; count + 1];
         reached[0] = !never;
-        let first_cell = variables.len();
         for literal in positive(among) {
             for level in (1..=count).rev() {
                 let now = self.all(variables, &[reached[level - 1], literal]);
                 reached[level] = self.any(variables, vec![reached[level], now]);
             }
         }
-        self.counters.push(first_cell..variables.len());
         reached[count]
-    }
-
-    pub fn is_counter_cell(&self, variable: u32) -> bool {
-        let index = self.counters.partition_point(|cells| cells.end <= variable);
-        self.counters
-            .get(index)
-            .is_some_and(|cells| cells.contains(&variable))
     }
 
     fn all(&mut self, variables: &mut Variables, literals: &[Literal]) -> Literal {

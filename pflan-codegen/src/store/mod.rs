@@ -87,10 +87,7 @@ impl Store {
             clauses.assert(&mut variables, rule, *site);
         }
         clauses.formula.variables = variables.len();
-        // A counter's cells are many, and each is a hard question that nothing needs answered.
-        let is_wanted = |variable| !clauses.is_counter_cell(variable);
-        let backbone = pflan_solver::partial_backbone(&clauses.formula, is_wanted);
-        let backbone = backbone.unwrap_or_default();
+        let backbone = pflan_solver::backbone(&clauses.formula).unwrap_or_default();
         let (components, component_of) =
             components(rules.into_iter().map(|(rule, _)| rule), &variables);
         let tries_diagrams = match form {

@@ -9,9 +9,11 @@
 //! where they are met, so a repair pays only for what it changes.
 
 mod analysis;
+mod counters;
 mod propagation;
 
 use crate::assignment::{Assignment, DEMANDED, Reason};
+use crate::counts::Counts;
 use crate::holders::Holders;
 use crate::index::{Index, Span};
 use crate::question::Question;
@@ -41,7 +43,8 @@ pub struct Repair<'a> {
 
 /// What outlives a repair, mostly to save allocations.
 pub struct Scratch {
-    pub holders: Holders,
+    holders: Holders,
+    counts: Counts,
     /// Clauses that were broken with several ways to mend them.
     waiting: Vec<Span>,
     guesses: Vec<Guess>,
@@ -79,26 +82,33 @@ struct Guess {
 }
 
 impl Scratch {
-    pub fn new(variables: u32, holders: Holders) -> Self {
+    pub fn new(index: &Index, values: &Assignment) -> Self {
         Scratch {
-            holders,
+            holders: Holders::new(index, values),
+            counts: Counts::new(index, values),
             waiting: Vec::new(),
             guesses: Vec::new(),
             lemmas: Vec::new(),
             excluded: Vec::new(),
             conflict: Vec::new(),
             met: Vec::new(),
-            is_met: vec![false; variables as usize],
-            regret: vec![0; 2 * variables as usize],
+            is_met: vec![false; index.literal_count() / 2],
+            regret: vec![0; index.literal_count()],
             effort: 0,
         }
+    }
+
+    /// For a literal that has become true without a repair.
+    pub fn adopt(&mut self, index: &Index, literal: Literal) {
+        self.holders.adopt(index, literal);
+        self.counts.adopt(index, literal);
     }
 
     pub fn effort(&self) -> usize {
         self.effort
     }
 
-    /// After a refutation: demands that cannot all hold.
+    /// After a refutation: demands that cannot all hold, or none if they were not traced.
     pub fn core(&self) -> &[Literal] {
         &self.conflict
     }
@@ -136,6 +146,7 @@ impl<'a> Repair<'a> {
         if outcome == Outcome::Repaired {
             self.values.commit();
             self.scratch.holders.commit();
+            self.scratch.counts.commit();
         } else {
             self.undo(0);
         }
@@ -201,20 +212,29 @@ impl<'a> Repair<'a> {
     fn descend(&mut self) -> Result<(), Conflict> {
         loop {
             self.propagate()?;
-            let Some(&clause) = self.scratch.waiting.get(self.mended) else {
+            if let Some(&clause) = self.scratch.waiting.get(self.mended) {
+                if self.examine(clause)? == Clause::Broken {
+                    self.guess(self.best_guess(clause));
+                }
+                self.mended += 1;
+            } else if self.index.counters().is_empty() {
                 return Ok(());
-            };
-            if self.examine(clause)? == Clause::Broken {
-                let literal = self.best_guess(clause);
-                self.scratch.guesses.push(Guess {
-                    trail: self.values.trail().len(),
-                    waiting: self.scratch.waiting.len(),
-                    mended: self.mended,
-                });
-                self.pin(literal, Reason::Chosen);
+            } else if let Some(literal) = self.guess_for_counter()? {
+                self.guess(literal);
+            } else {
+                return Ok(());
             }
-            self.mended += 1;
         }
+    }
+
+    #[inline]
+    fn guess(&mut self, literal: Literal) {
+        self.scratch.guesses.push(Guess {
+            trail: self.values.trail().len(),
+            waiting: self.scratch.waiting.len(),
+            mended: self.mended,
+        });
+        self.pin(literal, Reason::Chosen);
     }
 
     /// Of the ways to mend a clause, the one that has cost least. Ties go to the first.
@@ -247,6 +267,7 @@ impl<'a> Repair<'a> {
     fn undo(&mut self, length: usize) {
         self.values.undo(length);
         self.scratch.holders.undo(length);
+        self.scratch.counts.undo(length);
     }
 
     /// Whether the search may make the literal true.

@@ -1,9 +1,9 @@
 //! What the literals on the trail force.
 
 use super::{Clause, Conflict, Repair};
-use crate::Literal;
 use crate::assignment::Reason;
 use crate::index::Span;
+use crate::{Literal, bits};
 
 impl Repair<'_> {
     /// Looks at the rules of all that is new on the trail. Long clauses come last, since by then
@@ -32,6 +32,11 @@ impl Repair<'_> {
     #[inline]
     fn follow_implications(&mut self, literal: Literal, place: usize) -> Result<(), Conflict> {
         let index = self.index;
+        let is_flip =
+            || bits::contains(self.values.witness(), literal.variable()) != literal.value();
+        if !index.counters().is_empty() && is_flip() {
+            self.scratch.counts.follow(index, literal, place);
+        }
         for &implied in index.implied.row(literal) {
             if !self.values.holds(implied) {
                 self.force(implied, literal)?;

@@ -264,6 +264,14 @@ impl<'s, 'm> Search<'s, 'm> {
         self.work
     }
 
+    /// Whether expanding the state that is being visited would take the work beyond `most`.
+    pub fn would_exceed(&mut self, most: usize) -> bool {
+        let each = WORK_OF_A_MOVE + self.targets.source.words.len();
+        let most_moves = most.saturating_sub(self.work) / each;
+        self.machine.program.ir().transitions.len() > most_moves
+            && (self.machine.enabled_moves()).is_ok_and(|moves| moves.len() > most_moves)
+    }
+
     /// Whether another state of a few million moves might be more than can be numbered.
     pub fn is_full(&self) -> bool {
         self.states() > KeySet::MOST_KEYS / 2

@@ -181,6 +181,8 @@ pub fn explore(
         };
         if visit.depth >= horizon || deciding.clone().is_some_and(all_hold) {
             kinds.push(Kind::Frontier);
+        } else if search.would_exceed(budget.work) {
+            return Err(NoTable::OverBudget);
         } else if search.expand(add_rate) == 0 {
             kinds.push(Kind::Deadlock);
         } else {
