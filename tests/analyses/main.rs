@@ -37,25 +37,8 @@ fn case(name: &str) -> PathBuf {
     cases.join(name).with_extension("pflan")
 }
 
-/// The values after each `// =` of a case. They are numbers with `+`, `*`, `/` and parentheses.
 fn stated_answers(name: &str) -> Vec<f64> {
-    fn value(text: &str) -> f64 {
-        if let Some((before, rest)) = text.rsplit_once('(') {
-            let (inner, after) = rest.split_once(')').unwrap();
-            return value(&format!("{before}{}{after}", value(inner)));
-        }
-        let fraction = |text: &str| {
-            let numbers = text
-                .split('/')
-                .map(|one| one.trim().parse::<f64>().unwrap());
-            numbers.reduce(|above, below| above / below).unwrap()
-        };
-        let product = |text: &str| text.split('*').map(fraction).product::<f64>();
-        text.split(" + ").map(product).sum()
-    }
-    let text = fs::read_to_string(case(name)).unwrap();
-    let lists = text.lines().filter_map(|line| line.split_once("// = "));
-    let answers = Vec::from_iter(lists.flat_map(|(_, list)| list.split(',')).map(value));
+    let answers = support::stated::stated_answers(&fs::read_to_string(case(name)).unwrap());
     assert!(!answers.is_empty());
     answers
 }

@@ -48,6 +48,7 @@ cases! {
     a_count_of_failed_parts_is_seen_through: "pairs",
     each_group_has_its_own_probability: "products",
     an_until_can_be_missed: "tandem",
+    progress_before_a_window_counts: "window",
 }
 
 #[test]

@@ -14,6 +14,7 @@ use std::{env, fs};
 use tempfile::TempDir;
 
 use crate::page::{Block, Page, checkout};
+use crate::support::stated::stated_answers;
 use crate::support::{Finished, Running};
 
 /// All intervals of a right example hold, but for one seed in a million.
@@ -162,18 +163,6 @@ impl Reader {
 
 fn is_ours(command: &str) -> bool {
     command.starts_with("pflanc ") || command.starts_with("./sim")
-}
-
-fn stated_answers(model: &str) -> Vec<f64> {
-    let comments = model.lines().filter_map(|line| line.split_once("// = "));
-    let value = |text: &str| {
-        let (above, below) = text.split_once('/').unwrap_or((text, "1"));
-        above.parse::<f64>().unwrap() / below.parse::<f64>().unwrap()
-    };
-    comments
-        .flat_map(|(_, values)| values.split(", "))
-        .map(value)
-        .collect()
 }
 
 fn shown_status(output: &str) -> i32 {

@@ -108,6 +108,16 @@ fn a_ctmc_weighs_states_by_time() {
 }
 
 #[test]
+fn a_strict_bound_leaves_out_time_zero() {
+    let model = Model::new(UNIT);
+    model.answers(&[
+        ("P=? [ down U>=0 !down ]", 1.0),
+        ("P=? [ down U>0 !down ]", 0.0),
+    ]);
+    assert_says(&model.complaint("run", "P=? [ F<0 down ]", ""), &["no moment lies before 0"]);
+}
+
+#[test]
 fn an_unbounded_property_ends_in_a_cycle_of_final_states() {
     let model = Model::new(
         "dtmc module m x : [0..3];

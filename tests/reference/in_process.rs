@@ -7,8 +7,8 @@ pub fn compile(text: &str, store: StoreForm) -> Model {
     compile_with(text, store, Thresholds::default())
 }
 
-pub fn compile_with(text: &str, store: StoreForm, thresholds: Thresholds) -> Model {
-    let mut session = Session::new(Inputs {
+pub fn session(text: &str, store: StoreForm) -> Session {
+    Session::new(Inputs {
         model: Input::Text {
             name: "model.pflan".to_owned(),
             text: text.to_owned(),
@@ -17,7 +17,11 @@ pub fn compile_with(text: &str, store: StoreForm, thresholds: Thresholds) -> Mod
         queries: Vec::new(),
         overrides: Vec::new(),
         store,
-    });
+    })
+}
+
+pub fn compile_with(text: &str, store: StoreForm, thresholds: Thresholds) -> Model {
+    let mut session = session(text, store);
     session.set_thresholds(thresholds);
     let compiled = session.compile(&mut Vec::new());
     compiled.unwrap_or_else(|error| {

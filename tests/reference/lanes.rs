@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
-use pflan_driver::StoreForm;
+use pflan_driver::{Form, StoreForm};
 use pflan_runtime::engine::{LanePolicy, Program};
 use pflan_runtime::sampling::{Chunk, Engine, Experiment, Halt, Outcome, Setup, Study};
 use pflan_runtime::trace::TraceEvent;
@@ -91,6 +91,24 @@ fn each_form_that_lanes_hold_gives_the_exact_answers_on_both_back_ends() {
             .err()?;
         Some(format!("{path:?}: {problem}\n"))
     });
+}
+
+/// Generated code cuts a long step into stages, and the interpreter does not.
+#[test]
+fn a_step_in_stages_gives_the_bits_of_the_interpreter() {
+    let model = "var q[60] = 1;
+        process S(i) = [q[i] > 0 and q[(i + 1) % 60] < 4]
+            (pass[i], 1 + i % 3, {q[i] = q[i] - 1, q[(i + 1) % 60] = q[(i + 1) % 60] + 1}).S(i);
+        init each i in 0..60 { S(i) };
+        queries { eval E[ q[i] at 50 ] for i in 0..60; }";
+    let mut session = in_process::session(model, StoreForm::Auto);
+    assert!(session.export(Form::Rust).unwrap().contains("Stage2"));
+    let [interpreted, native] = [false, true].map(|is_native| program(model, is_native));
+    let experiment = prepare(&native, 1000);
+    assert_eq!(experiment.lanes(), Some(Ok(())));
+    let values = values(&*experiment, 300);
+    assert!(values == self::values(&*prepare(&interpreted, 1000), 300));
+    replays(&*experiment, &values).unwrap();
 }
 
 #[test]

@@ -128,6 +128,8 @@ fn the_saved_models_take_every_path() {
             .flat_map(|set| &set.levels)
             .any(|level| level.trailing_test.is_none())
     );
+    assert!(sets().any(|set| set.guess.is_some()));
+    assert!(sets().any(|set| set.guess.is_none() && set.levels.len() > 2));
     assert!(schedules().any(|schedule| !schedule.graph.signals.is_empty()));
     assert!(schedules().any(|schedule| !schedule.graph.indexed_writes.is_empty()));
     assert!(schedules().any(|schedule| !schedule.triggers.indexes.is_empty()));

@@ -19,5 +19,7 @@ mod products;
 mod program;
 #[path = "../support/skip.rs"]
 mod skip;
+#[path = "../support/stated.rs"]
+mod stated;
 mod stores;
 mod time;

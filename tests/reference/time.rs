@@ -6,21 +6,10 @@ use serde_json::Value as Json;
 
 use crate::batch::check_all;
 use crate::program::pflanc;
+use crate::stated::stated_answers;
 
 /// All intervals of a right job hold, but for one seed in a million.
 const JOB: &str = "--runs 20000 --min-runs 100 --alpha 1e-6 --simultaneous --seed 1 --format json";
-
-/// The numbers after each `// =`, which may be products of fractions.
-pub fn stated_answers(model: &str) -> Vec<f64> {
-    let fraction = |text: &str| {
-        let (above, below) = text.split_once('/').unwrap_or((text, "1"));
-        above.trim().parse::<f64>().unwrap() / below.trim().parse::<f64>().unwrap()
-    };
-    let comments = model.lines().filter_map(|line| line.split_once("// = "));
-    comments
-        .map(|(_, text)| text.split('*').map(fraction).product())
-        .collect()
-}
 
 fn run(model: &str, options: &str) -> Result<String, String> {
     pflanc(

@@ -5,6 +5,7 @@
 
 pub mod mpi;
 pub mod skip;
+pub mod stated;
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};

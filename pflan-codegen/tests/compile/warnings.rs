@@ -245,3 +245,20 @@ fn steps_that_cost_a_pass() {
         assert_eq!(report(&sized(slow, "255")), "");
     }
 }
+
+#[test]
+fn a_long_formula_in_a_goal_costs_a_pass_but_not_at_a_deadline() {
+    let model = "var b[1024] = 0; var k = 0; process P = (a, 1, {b[k] = 1, k = k + 1}).P; init P;";
+    let count = "sum j in 0..1024 { b[j] }";
+    let asked = |query: String| report(&format!("{model} queries {{ {query}; }}"));
+    assert!(asked(format!("P[ F<=9 {count} > 5 ]")).contains("1024 terms of this query"));
+    assert_eq!(asked(format!("E[ {count} at 9 ]")), "");
+}
+
+#[test]
+fn prefixes_share_one_test_of_a_feature_at_a_computed_index() {
+    let model = "feature f[4000]; var k = 0;
+        process P = choose i in 0..4000 { [not installed(f[k])] (install(f[i]), 1, {k = i}).P };
+        init P; queries { E[ k at 3 ]; }";
+    assert!(!report(model).contains("error"));
+}
