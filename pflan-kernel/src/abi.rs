@@ -80,8 +80,9 @@ impl FeatureLog {
         self.count += 1;
     }
 
+    /// After this, any feature may have changed.
     #[inline(always)]
-    pub fn add_many(&mut self) {
+    pub fn forget(&mut self) {
         self.count += Self::KEPT + 1;
     }
 

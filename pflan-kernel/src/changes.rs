@@ -10,7 +10,7 @@ pub(super) struct Changes<'a> {
 impl Changes<'_> {
     /// Lists the word unless it is still the saved one, and gives the saved one.
     #[inline(always)]
-    pub fn undo(&mut self, index: usize, word: u64) -> u64 {
+    pub fn compare_word(&mut self, index: usize, word: u64) -> u64 {
         let old = self.saved[index];
         if word != old {
             self.list.push(WordChange { index, word });

@@ -77,7 +77,7 @@ impl Configurer {
 impl Configured<'_> {
     pub(super) fn install<M: Model>(&self, s: &mut State<M>) {
         s.features.items_mut().copy_from_slice(self.features.get());
-        s.log.add_many();
+        s.log.forget();
         s.totals.items_mut().copy_from_slice(self.totals.get());
         if self.variable != NO_VARIABLE {
             s.assign(self.variable as usize, self.value);

@@ -38,9 +38,10 @@ impl Instructions {
         levels.into_iter().map(Instructions).collect()
     }
 
-    /// The widest, unless `PFLAN_INSTRUCTIONS` names `portable` or `avx2`.
+    /// The widest, unless `PFLAN_INSTRUCTIONS` names `portable`, its alias `sse2`, or `avx2`.
     pub fn chosen() -> Instructions {
         let wanted = std::env::var("PFLAN_INSTRUCTIONS").unwrap_or_default();
+        let wanted = wanted.to_ascii_lowercase().replace("sse2", "portable");
         let available = Instructions::available();
         let named = available
             .iter()

@@ -99,7 +99,9 @@ pub trait Stage<const COLUMNS: usize> {
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct LaneCode {
-    /// The pointer must lead to so many `columns` that nothing else is using.
+    /// # Safety
+    ///
+    /// The pointer must lead to `columns` columns that nothing else is using.
     pub step: Option<unsafe extern "C" fn(Instructions, *mut Column)>,
     pub columns: usize,
 }

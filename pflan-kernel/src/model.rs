@@ -115,7 +115,7 @@ impl<M: Model> State<M> {
     #[inline(always)]
     pub(super) fn reset(&mut self, initial: Initial<'_>) {
         self.features.items_mut().copy_from_slice(initial.features);
-        self.log.add_many();
+        self.log.forget();
         self.totals.items_mut().copy_from_slice(initial.totals);
         self.variables
             .items_mut()
@@ -206,24 +206,26 @@ impl<M: Model> State<M> {
                 break;
             }
             while let Some(value) = variables.get_mut(variable) {
-                *value = f64::from_bits(changes.undo(first_variable + variable, value.to_bits()));
+                *value = f64::from_bits(
+                    changes.compare_word(first_variable + variable, value.to_bits()),
+                );
                 variable += 64;
             }
             writes &= writes - 1;
         }
-        self.last_action = changes.undo(action, self.last_action as u64) as usize;
+        self.last_action = changes.compare_word(action, self.last_action as u64) as usize;
     }
 
     #[inline(never)]
     fn undo_features(&mut self, changes: &mut Changes<'_>) {
         let [_, first_total, _] = self.first_words();
         for (index, word) in self.features.items_mut().iter_mut().enumerate() {
-            *word = changes.undo(index, *word);
+            *word = changes.compare_word(index, *word);
         }
-        self.log.add_many();
+        self.log.forget();
         for (index, total) in self.totals.items_mut().iter_mut().enumerate() {
-            let low = changes.undo(first_total + 2 * index, *total as u64);
-            let high = changes.undo(first_total + 2 * index + 1, (*total >> 64) as u64);
+            let low = changes.compare_word(first_total + 2 * index, *total as u64);
+            let high = changes.compare_word(first_total + 2 * index + 1, (*total >> 64) as u64);
             *total = i128::from(low) | i128::from(high) << 64;
         }
     }
@@ -236,7 +238,7 @@ impl<M: Model> State<M> {
         self.features
             .items_mut()
             .copy_from_slice(&own[..first_variable]);
-        self.log.add_many();
+        self.log.forget();
         for (index, value) in self.variables.items_mut().iter_mut().enumerate() {
             *value = f64::from_bits(own[first_variable + index]);
         }

@@ -336,10 +336,10 @@ impl<M: Model> Parts<M> {
             entered.location = location as u32;
             if other != slot {
                 let count = left.count - 1.0;
-                changes.undo(first + slot, Slot { count, ..left }.word());
+                changes.compare_word(first + slot, Slot { count, ..left }.word());
                 entered.count += 1.0;
             }
-            changes.undo(first + other, entered.word());
+            changes.compare_word(first + other, entered.word());
             return Ok(());
         }
         self.step_and_undo(slot, target, first, changes)
@@ -364,13 +364,13 @@ impl<M: Model> Parts<M> {
         let main_slots = self.model.control().main_slots;
         for (index, slot) in self.slots.items_mut()[..main_slots].iter_mut().enumerate() {
             let word = slot.word();
-            let old = changes.undo(first + index, word);
+            let old = changes.compare_word(first + index, word);
             if old != word {
                 (slot.location, slot.count) = ((old >> 32) as u32, f64::from(old as u32));
             }
         }
         for (index, parts) in self.pending.iter_mut().enumerate() {
-            *parts = changes.undo(first + main_slots + index, u64::from(*parts)) as u32;
+            *parts = changes.compare_word(first + main_slots + index, u64::from(*parts)) as u32;
         }
     }
 

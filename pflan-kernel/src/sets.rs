@@ -35,12 +35,12 @@ pub const LARGEST_PART: f64 = 1e90;
 /// A smaller total may owe its digits to the order in which the parts were multiplied.
 const SMALLEST_TOTAL: f64 = 1e-200;
 
-/// A member's weight, or one of two negative marks. A large model's cache has no room for an enum.
+/// A member's weight, or one of two negative marks. An enum would double the size of a large model's table.
 #[derive(Clone, Copy)]
 struct Offer(f64);
 
 impl PartialEq for Offer {
-    /// Bits compare sooner than floats.
+    /// Comparing bits is quicker than comparing floats.
     #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
         self.0.to_bits() == other.0.to_bits()
@@ -66,7 +66,7 @@ struct SetState {
     offered: u32,
     doubtful: u32,
     is_refusing: bool,
-    /// Empty if the weights are fixed, as those know their own.
+    /// The refused members. It stays empty where `weights` keeps track of them.
     refused: Vec<u32>,
 }
 
@@ -233,7 +233,7 @@ impl<M: Model> Sets<M> {
             _ => (&tables.members[first], place as u32),
         };
         let (slot, edge) = (known.slot, known.edge + offset);
-        // In a large model the edge is seldom in the cache. It arrives while the chance is evaluated.
+        // A prefetch: in a large model the edge is seldom in the cache, and arrives while the chance is evaluated.
         std::hint::black_box(model.control().edges[edge as usize].row);
         let chance = match known.chance {
             NONE => 1.0,
@@ -385,7 +385,7 @@ impl<M: Model> Sets<M> {
         }
     }
 
-    /// It finds the window too.
+    /// Evaluates the factor of a set, and updates its window.
     #[inline(always)]
     fn shared(&mut self, set: usize, s: &State<M>, env: &Environment) -> Option<Shared> {
         let model = self.model;

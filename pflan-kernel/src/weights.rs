@@ -68,7 +68,7 @@ impl Weights {
 
 /// Draws without replacement, by the swaps of Fisher and Yates. They are undone in reverse.
 pub(super) struct Shuffle {
-    /// So many of `order`, the first, can be drawn.
+    /// The first `count` entries of `order` can be drawn.
     count: u32,
     order: Box<[u32]>,
     last_drawn: u32,

@@ -325,7 +325,13 @@ fn a_projection_keeps_the_likely_states_in_any_order_and_its_bounds_hold() {
     let state_of = |count: u32| count * 3001 % STATES;
     let rates = matrix(STATES, |state| {
         let is_last = state == state_of(STATES - 1);
-        (!is_last).then_some(((state + 3001) % STATES, 2.0))
+        // One fast state, far away, makes the whole chain worth avoiding.
+        let rate = if state == state_of(STATES - 2) {
+            1e4
+        } else {
+            2.0
+        };
+        (!is_last).then_some(((state + 3001) % STATES, rate))
     });
     let (immediate, initial) = (
         vec![false; STATES as usize],

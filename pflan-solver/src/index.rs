@@ -27,6 +27,8 @@ pub struct IndexedCounter {
     pub output: Literal,
     pub bound: u32,
     pub members: Vec<u64>,
+    /// The clauses that ask for one of some members, and can be met in no other way.
+    pub choices: Vec<Vec<u32>>,
 }
 
 /// A clause, as listed under the negation of one of its literals.
@@ -56,6 +58,7 @@ impl Index {
         let (mut implied, mut groups, mut clauses) = (Vec::new(), Vec::new(), Vec::new());
         let (mut members, mut literals) = (Vec::new(), Vec::new());
         let mut open: Vec<Literal> = Vec::new();
+        let mut counters = Vec::from_iter(formula.counters.iter().map(IndexedCounter::new));
         let is_hidden = formula.hidden_cells();
         let spares_rule = |&literal: &Literal| {
             fixed(literal) == Some(true) || is_hidden[literal.variable() as usize]
@@ -72,6 +75,11 @@ impl Index {
             );
             open.sort_unstable();
             open.dedup();
+            if rule.kind == RuleKind::AtLeastOne && open.iter().all(|literal| literal.value()) {
+                counters
+                    .iter_mut()
+                    .for_each(|counter| counter.note_clause(&open));
+            }
             match (rule.kind, &open[..]) {
                 (RuleKind::AtLeastOne, &[first, second]) => {
                     implied.extend([(!first, second), (!second, first)]);
@@ -100,7 +108,7 @@ impl Index {
             groups: Table::new(formula.variables, groups),
             clauses,
             counted: list_counters(formula),
-            counters: formula.counters.iter().map(IndexedCounter::new).collect(),
+            counters,
             members,
             literals,
         }
@@ -181,6 +189,17 @@ impl IndexedCounter {
             output: counter.output,
             bound: counter.bound,
             members,
+            choices: Vec::new(),
+        }
+    }
+
+    fn note_clause(&mut self, positive: &[Literal]) {
+        let variables = positive.iter().map(|literal| literal.variable());
+        if variables
+            .clone()
+            .all(|variable| bits::contains(&self.members, variable))
+        {
+            self.choices.push(variables.collect());
         }
     }
 }

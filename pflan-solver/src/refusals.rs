@@ -125,7 +125,7 @@ impl Refusals {
         }
     }
 
-    /// The same, but only if that takes no pass over the installed features.
+    /// Like [`Self::exclude`], but only if that takes no pass over the installed features.
     pub fn exclude_if_quick(&self, question: &Question, excluded: &mut Vec<u64>) {
         if self.knows_opposed(question) {
             excluded.extend(&self.opposed);

@@ -13,6 +13,8 @@ use crate::{Formula, Literal, bits};
 const SHORT_PATIENCE: u32 = 8;
 /// The wrong guesses after which a question goes to the general solver.
 const LONG_PATIENCE: u32 = 200;
+/// The same in a formula with counters, on which the general solver is very slow.
+const PATIENCE_WITH_COUNTERS: u32 = 20_000;
 
 /// Where repairs take more flips than this, a small line's solutions lie in clusters far apart, and
 /// the archive comes first. It then gets each witness that took `FAR_EFFORT` flips to reach.
@@ -65,8 +67,8 @@ impl Solver {
         self.answer(question, None::<std::iter::Empty<u32>>)
     }
 
-    /// The same. `changed` may name all features that were installed or uninstalled since the last
-    /// question, which spares a pass over the others.
+    /// Like [`Self::satisfiable`]. If `changed` is given, it must name every feature that was installed
+    /// or uninstalled since the last question. That spares a pass over the others.
     #[inline(always)]
     pub fn answer(
         &mut self,
@@ -193,7 +195,11 @@ impl Engine {
             }
             // The witness may have to go far from here.
             self.archive.store(self.values.witness());
-            outcome = self.repair(question, LONG_PATIENCE);
+            let patience = match self.index.counters() {
+                [] => LONG_PATIENCE,
+                _ => PATIENCE_WITH_COUNTERS,
+            };
+            outcome = self.repair(question, patience);
         }
         self.mean_effort += (self.scratch.effort() as f32 - self.mean_effort) / REPAIRS_AVERAGED;
         match outcome {

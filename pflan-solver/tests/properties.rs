@@ -413,6 +413,12 @@ fn add_counter(rng: &mut Rng, formula: &mut Formula) {
             formula.rules.push(rule(true, !output));
         }
     }
+    for _ in 0..rng.random_range(0..4) {
+        let choice = [(); 2].map(|()| members[rng.random_range(0..members.len())]);
+        formula.rules.push(clause(
+            choice.map(|member| Literal::new(member, true)).into(),
+        ));
+    }
     let mut users = literals(rng, formula.features, 1);
     users.retain(|_| rng.random_bool(0.6));
     users.push(Literal::new(formula.variables, rng.random()));

@@ -46,6 +46,8 @@ cases! {
     a_deadline_in_time_can_be_what_is_rare: "hurry",
     progress_may_lie_in_the_control_alone: "locks",
     a_count_of_failed_parts_is_seen_through: "pairs",
+    no_failure_mode_hides_another: "modes",
+    windows_in_steps_and_final_loops_are_served: "ruin",
     each_group_has_its_own_probability: "products",
     an_until_can_be_missed: "tandem",
     progress_before_a_window_counts: "window",

@@ -114,7 +114,10 @@ fn a_strict_bound_leaves_out_time_zero() {
         ("P=? [ down U>=0 !down ]", 1.0),
         ("P=? [ down U>0 !down ]", 0.0),
     ]);
-    assert_says(&model.complaint("run", "P=? [ F<0 down ]", ""), &["no moment lies before 0"]);
+    assert_says(
+        &model.complaint("run", "P=? [ F<0 down ]", ""),
+        &["no moment lies before 0"],
+    );
 }
 
 #[test]
@@ -126,6 +129,21 @@ fn an_unbounded_property_ends_in_a_cycle_of_final_states() {
         endmodule",
     );
     model.answers(&[("P=? [ F x=1 ]", 0.3), ("P=? [ G x!=1 ]", 0.7)]);
+}
+
+#[test]
+fn a_probability_too_small_for_floats_is_not_taken_for_0() {
+    let model =
+        Model::new("dtmc module m x : [0..1]; [] x=0 -> 0.5 : (x'=1) + 0.5 : true; endmodule");
+    let verdict = |property| {
+        let mut job = model.command("run", property, "--engine exact --format json");
+        let report: serde_json::Value =
+            serde_json::from_slice(&job.output().unwrap().stdout).unwrap();
+        report["results"][0]["verdict"].clone()
+    };
+    assert_eq!(verdict("P<=0 [ G<=900 x=0 ]"), "false");
+    assert_eq!(verdict("P<=0 [ G<=1100 x=0 ]"), "undecided");
+    assert_eq!(verdict("P>=1 [ F<=1100 x=1 ]"), "undecided");
 }
 
 #[test]

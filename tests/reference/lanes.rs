@@ -96,11 +96,11 @@ fn each_form_that_lanes_hold_gives_the_exact_answers_on_both_back_ends() {
 /// Generated code cuts a long step into stages, and the interpreter does not.
 #[test]
 fn a_step_in_stages_gives_the_bits_of_the_interpreter() {
-    let model = "var q[60] = 1;
-        process S(i) = [q[i] > 0 and q[(i + 1) % 60] < 4]
-            (pass[i], 1 + i % 3, {q[i] = q[i] - 1, q[(i + 1) % 60] = q[(i + 1) % 60] + 1}).S(i);
-        init each i in 0..60 { S(i) };
-        queries { eval E[ q[i] at 50 ] for i in 0..60; }";
+    let model = "var q[90] = 1;
+        process S(i) = [q[i] > 0 and q[(i + 1) % 90] < 4]
+            (pass[i], 1 + i % 3, {q[i] = q[i] - 1, q[(i + 1) % 90] = q[(i + 1) % 90] + 1}).S(i);
+        init each i in 0..90 { S(i) };
+        queries { eval E[ q[i] at 50 ] for i in 0..90; }";
     let mut session = in_process::session(model, StoreForm::Auto);
     assert!(session.export(Form::Rust).unwrap().contains("Stage2"));
     let [interpreted, native] = [false, true].map(|is_native| program(model, is_native));

@@ -86,7 +86,8 @@ fn words(pass: Pass, length: usize) -> (String, &'static str) {
         ),
         Pass::LongQuery(_) => (
             format!("each step goes through the {length} terms of this query's formula"),
-            "keep the sum or count in a variable, and update that in the prefixes that change it",
+            "keep the sum or count in a variable or an attribute, which a step updates at once; \
+             `installed(f)` costs far less than `has(f)`",
         ),
         Pass::Operators(_) => (
             format!("each step evaluates {length} calls of this query's operator, one by one"),

@@ -109,6 +109,7 @@ fn is_selective(exprs: &Exprs, test: ExprId) -> bool {
         }
         Op::And => operands.iter().any(is_inner),
         Op::Or => operands.iter().all(is_inner),
+        Op::If => operands[1..].iter().all(is_inner),
         _ => false,
     }
 }

@@ -54,7 +54,8 @@ pub fn count_holding(exprs: &mut Exprs, tests: &[&Ordered]) -> Option<ExprId> {
         return None;
     }
     let subject_helps = matches!(comparison, Greater | GreaterOrEqual) == (position == 1);
-    // A strict test fails where the subject meets its key.
+    // A strict test fails where the subject meets its key. The thousandth keeps rounding from
+    // moving the count, which is truncated, to the other side.
     let at_first_key = if matches!(comparison, Greater | Less) {
         0.999
     } else {

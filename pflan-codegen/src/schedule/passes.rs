@@ -35,10 +35,10 @@ impl Passes {
         let tests = transition
             .conditions()
             .flat_map(|one| ir.exprs.conjuncts(one.test));
-        if let Some(piece) = tests
-            .chain([transition.rate])
-            .find(|&piece| is_long(&ir.exprs, piece))
-        {
+        // A question to the solver is long if it has many tests, but is asked only after the draw.
+        let is_slow =
+            |&piece: &ExprId| is_long(&ir.exprs, piece) && !ir.exprs.traits(piece).asks_solver;
+        if let Some(piece) = tests.chain([transition.rate]).find(is_slow) {
             let pass = self.0.entry(Pass::LongFormula(site(piece)));
             pass.or_insert_with(|| longest_list(ir, piece));
         }
@@ -115,7 +115,7 @@ impl Passes {
 /// Whether evaluating it takes as long as a pass.
 pub fn is_long(exprs: &Exprs, formula: ExprId) -> bool {
     let traits = exprs.traits(formula);
-    traits.size >= SMALLEST_LONG_FORMULA && traits.reads_state && !traits.asks_solver
+    traits.size >= SMALLEST_LONG_FORMULA && traits.reads_state
 }
 
 fn longest_list(ir: &Ir, formula: ExprId) -> usize {

@@ -15,6 +15,7 @@ use crate::ids::{ExprId, IdVec, LocationId, TransitionId};
 /// From so many members that share nothing that changes, a location has a set to itself.
 const FEWEST_LOCAL_MEMBERS: usize = 4;
 
+/// Members of one weight get a set of their own if they are one in this many.
 const MOST_WEIGHTS_APART: usize = 4;
 
 /// The edges of a location that are not joint.
@@ -153,7 +154,7 @@ fn by_location(ir: &Ir, group: Vec<Candidate>) -> Vec<Vec<Candidate>> {
     sets
 }
 
-/// Members of one weight are bits and need no tree of sums, so a large share of them stands apart.
+/// A set whose members have one weight needs no tree of sums, so a common weight gets its own set.
 fn by_weight(ir: &Ir, group: Vec<Candidate>, thresholds: &Thresholds) -> Vec<Vec<Candidate>> {
     let weight = |Candidate { term, .. }: &Candidate| {
         let is_all_or_nothing = term.own.is_none_or(|own| ir.exprs.traits(own).is_truth);
@@ -207,7 +208,7 @@ fn build(
             && (is_local || !ir.control.locations[*location].is_counted)
     });
     let mut observe = |expr: Option<ExprId>| Some(observer.observe(ir, expr?));
-    // The chances come by themselves, so that their numbers are consecutive.
+    // The chances are numbered in a pass of their own, so that their numbers are consecutive.
     let chances = Vec::from_iter(candidates.iter().map(|one| observe(one.term.chance)));
     let members = candidates.iter().zip(chances).map(|(one, chance)| Member {
         location: one.location,

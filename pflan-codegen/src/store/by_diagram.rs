@@ -43,7 +43,8 @@ impl Store {
                 after = after.var_restrict(variable, value);
             }
         }
-        // With other tests, the present says nothing of which inputs can occur.
+        // Inputs that break the rules cannot occur now, and may be ignored. Tests that the move
+        // changes are read after it, so any values of theirs can occur.
         let answer = question.simplest(after, change.tests.is_empty().then_some(consistent))?;
         let inputs = question.inputs(exprs, change.tests);
         Some(forms::express(&mut self.tables, exprs, &answer, &inputs))

@@ -248,7 +248,8 @@ fn steps_that_cost_a_pass() {
 
 #[test]
 fn a_long_formula_in_a_goal_costs_a_pass_but_not_at_a_deadline() {
-    let model = "var b[1024] = 0; var k = 0; process P = (a, 1, {b[k] = 1, k = k + 1}).P; init P;";
+    let model =
+        "var b[1024] = 0; var k = 0; process P = (a, 1, {b[k] = 1, k = (k + 1) % 1024}).P; init P;";
     let count = "sum j in 0..1024 { b[j] }";
     let asked = |query: String| report(&format!("{model} queries {{ {query}; }}"));
     assert!(asked(format!("P[ F<=9 {count} > 5 ]")).contains("1024 terms of this query"));

@@ -109,6 +109,10 @@ impl Exprs {
         let operand = self.truth(operand);
         match self.op(operand) {
             Op::Not => self.operands(operand)[0],
+            Op::Compare(Comparison::NotEqual) => {
+                let sides = self.operands(operand);
+                self.compare(Comparison::Equal, sides[0], sides[1])
+            }
             _ => self.fold(Op::Not, &[operand]),
         }
     }

@@ -18,9 +18,9 @@ const FIRST_TURN: usize = 1 << 22;
 /// Iteration gets this many times as much work, as it is the one that serves the largest systems.
 const ITERATION_SHARE: usize = 2;
 
-/// Beyond so many edges the rows of an elimination miss the cache, and its work takes so many times
-/// as long.
+/// Beyond this many edges, the rows of an elimination miss the cache.
 const MOST_CACHED_EDGES: usize = 1 << 18;
+/// Its work then counts this many times.
 const CACHE_PENALTY: usize = 4;
 
 /// Setting up a larger elimination could not be interrupted soon enough.

@@ -1,7 +1,7 @@
 //! A matrix laid out to be multiplied with many vectors.
 //!
 //! Each state adds up what flows into it. Rows are short, so a loop over one would end in a
-//! mispredicted branch. Instead, nearby states with equally many inflows form a *run*, which one
+//! mispredicted branch. Instead, nearby states with equally many inflows form a *slice*, which one
 //! unrolled loop goes through (Kreutzer and others, "A unified sparse matrix data format", 2014).
 
 use crate::measure::UNDERFLOW;
@@ -10,21 +10,21 @@ use crate::measure::UNDERFLOW;
 const WINDOW: usize = 4096;
 
 pub struct Inflows {
-    runs: Vec<Run>,
-    /// In the order of the runs: each state, and the share of its weight that stays.
+    slices: Vec<Slice>,
+    /// In the order of the slices: each state, and the share of its weight that stays.
     states: Vec<u32>,
     staying: Vec<f64>,
-    /// Each source is a state.
+    /// Each is below the number of states, which lets `multiply` skip the bounds checks.
     sources: Vec<u32>,
     probabilities: Vec<f64>,
 }
 
-struct Run {
+struct Slice {
     inflows: usize,
     states: usize,
 }
 
-/// The part of the arrays that one run has.
+/// The part of the arrays that one slice has.
 struct Rows<'a> {
     states: &'a [u32],
     staying: &'a [f64],
@@ -44,12 +44,12 @@ impl Inflows {
         let count = |&state: &u32| counts[state as usize];
         let mut states = Vec::from_iter(0..staying.len() as u32);
         (states.chunks_mut(WINDOW)).for_each(|window| window.sort_by_key(count));
-        let runs = states.chunk_by(|one, other| count(one) == count(other));
-        let runs = runs.map(|run| Run {
-            inflows: count(&run[0]) as usize,
-            states: run.len(),
+        let slices = states.chunk_by(|one, other| count(one) == count(other));
+        let slices = slices.map(|slice| Slice {
+            inflows: count(&slice[0]) as usize,
+            states: slice.len(),
         });
-        let runs = runs.collect();
+        let slices = slices.collect();
 
         let (mut next_places, mut entries) = (counts, 0);
         for &state in &states {
@@ -66,7 +66,7 @@ impl Inflows {
             }
         }
         Inflows {
-            runs,
+            slices,
             staying: states.iter().map(|&one| staying[one as usize]).collect(),
             states,
             sources,
@@ -77,9 +77,9 @@ impl Inflows {
     pub fn multiply(&self, before: &[f64], after: &mut [f64]) {
         assert!(before.len() == self.states.len() && after.len() == before.len());
         let (mut first_state, mut first_entry) = (0, 0);
-        for run in &self.runs {
-            let states = first_state..first_state + run.states;
-            let entries = first_entry..first_entry + run.states * run.inflows;
+        for slice in &self.slices {
+            let states = first_state..first_state + slice.states;
+            let entries = first_entry..first_entry + slice.states * slice.inflows;
             (first_state, first_entry) = (states.end, entries.end);
             let rows = Rows {
                 states: &self.states[states.clone()],
@@ -89,7 +89,7 @@ impl Inflows {
             };
             macro_rules! unrolled {
                 ($($inflows:literal)*) => {
-                    match run.inflows {
+                    match slice.inflows {
                         $($inflows => rows.multiply($inflows, before, after),)*
                         inflows => rows.multiply(inflows, before, after),
                     }
@@ -142,7 +142,7 @@ mod tests {
             moves(state).for_each(|(target, share)| expected[target as usize] += weight * share);
         }
         let (inflows, mut after) = (Inflows::new(&staying, moves), vec![f64::NAN; states]);
-        assert!((0..=13).all(|length| inflows.runs.iter().any(|run| run.inflows == length)));
+        assert!((0..=13).all(|length| inflows.slices.iter().any(|slice| slice.inflows == length)));
         inflows.multiply(&before, &mut after);
         assert_eq!(after, expected);
     }

@@ -66,7 +66,8 @@ pub fn project(
     None
 }
 
-/// This leaves six digits to all but the least values. Those get a finer effort.
+/// The probability that may end in the sink. At first it is 1e-15, which leaves six digits to values
+/// from 1e-9. Smaller ones are solved again with a finer effort.
 fn most_lost(effort: &Effort<'_>) -> f64 {
     effort.negligible.sqrt()
 }

@@ -6,7 +6,7 @@ use super::step::{Rewards, Step, Vectors};
 use super::uniformisation::{Interrupted, take_steps};
 use crate::chain::{Chain, Time, Zeno};
 use crate::effort::{Effort, Progress};
-use crate::measure::{Measure, compound};
+use crate::measure::{Measure, UNDERFLOW, compound};
 
 /// The steps before the first attempt to extrapolate.
 const FIRST_STEPS: f64 = 1024.0;
@@ -23,6 +23,10 @@ pub struct Transient<'a> {
     vectors: Vectors,
     relative: f64,
     roundings: f64,
+    /// The least probability of a transition, or 0 in continuous time.
+    least_factor: f64,
+    /// No weight that is above 0 is under this.
+    least_weight: f64,
     /// For each vector.
     missing: Vec<f64>,
     most_earned: Vec<f64>,
@@ -42,7 +46,15 @@ impl<'a> Transient<'a> {
         let mut missing = vec![0.0; vectors.len()];
         (vectors[0], missing[0]) = (initial.lower, initial.missing);
         step.leave_immediate_states(&mut vectors);
+        let weights = vectors[0].iter().copied();
+        let least_weight = weights.filter(|&weight| weight > 0.0).fold(1.0, f64::min);
+        let entries = (0..chain.states()).flat_map(|state| chain.rates.row(state));
         Ok(Transient {
+            least_factor: match chain.time {
+                Time::Steps => entries.map(|(_, factor)| factor).fold(1.0, f64::min),
+                Time::Continuous { .. } => 0.0,
+            },
+            least_weight,
             most_earned: step.most_earned(),
             step,
             effort,
@@ -123,7 +135,12 @@ impl<'a> Transient<'a> {
             Time::Steps => 0.0,
             Time::Continuous { .. } => effort.negligible,
         };
-        self.lose(tails, steps);
+        self.least_weight *= libm::pow(self.least_factor, steps);
+        let underflows = match self.least_weight < UNDERFLOW {
+            true => UNDERFLOW * self.step.work() as f64 * steps.max(1.0),
+            false => 0.0,
+        };
+        self.lose(tails + underflows, steps);
         let (step, vectors) = (&self.step, &mut self.vectors);
         if !squares {
             self.roundings += 2.0 * steps + 8.0;

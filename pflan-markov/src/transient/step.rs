@@ -11,10 +11,10 @@ use crate::chain::{Chain, Time, Zeno};
 use crate::matrix::Matrix;
 use crate::measure::UNDERFLOW;
 
-/// Setting up the inflows costs about as much as so many steps that push most states' weights on.
+/// Setting up the inflows costs about as much as this many steps that push most states' weights on.
 const DENSE_STEPS_PUSHED: u32 = 16;
 
-/// So many states are looked at to tell whether most have a weight.
+/// This many states are looked at to tell whether most have a weight.
 const SAMPLED_STATES: usize = 61;
 
 /// What runs earn. A reward's entry is the rate of a transition times the amount that it earns. In

@@ -8,12 +8,13 @@ use crate::effort::{Effort, Progress};
 use crate::matrix::Matrix;
 use crate::measure::UNDERFLOW;
 
-/// One round for so many steps of uniformisation costs a few hundredths of those.
+/// A round of sweeps is made for every 400 steps that uniformisation would take, so that the
+/// estimate costs only a few percent of those.
 const STEPS_FOR_A_ROUND: f64 = 400.0;
 const FEWEST_ROUNDS: usize = 8;
 const MOST_ROUNDS: usize = 100;
 
-/// Gives nothing if it was stopped, or if the whole chain is solved as soon.
+/// Gives nothing if it was stopped, or if the horizon is under one step.
 pub fn estimate_visits(
     rates: &Matrix,
     initial: &[f64],

@@ -4,6 +4,7 @@
 //! true and only `a` is, the clause is `not output or b or c`.
 
 use super::{Conflict, Repair};
+use crate::assignment::DEMANDED;
 use crate::index::IndexedCounter;
 use crate::{Literal, bits};
 
@@ -34,12 +35,44 @@ impl Repair<'_> {
         if self.scratch.guesses.is_empty() && counter.bound >= SMALLEST_UNTRACED_BOUND {
             return Err(self.set_conflict([]));
         }
+        if self.is_demanded(!counter.output) && self.fewest_members(counter) >= counter.bound {
+            return Err(self.set_conflict([]));
+        }
         let members = bits::members(counter.members.iter().copied());
         let causes = members
             .map(|member| Literal::new(member, is_reached))
             .filter(|&member| self.values.holds(member));
         let causes = Vec::from_iter(causes.chain([!output]));
         Err(self.set_conflict(causes))
+    }
+
+    /// How many members are true in any solution: those that are demanded, and one for each of some
+    /// other choices that share none. Guessing would have to try all their combinations to show that.
+    fn fewest_members(&self, counter: &IndexedCounter) -> u32 {
+        let is_demanded = |member: u32| self.is_demanded(Literal::new(member, true));
+        let members = bits::members(counter.members.iter().copied());
+        let mut fewest = members.filter(|&member| is_demanded(member)).count() as u32;
+        let mut taken = vec![0; counter.members.len()];
+        for choice in &counter.choices {
+            let is_new = |&member: &u32| !is_demanded(member) && !bits::contains(&taken, member);
+            if choice.iter().all(is_new) {
+                choice
+                    .iter()
+                    .for_each(|&member| bits::assign(&mut taken, member, true));
+                fewest += 1;
+            }
+        }
+        fewest
+    }
+
+    /// Whether the literal follows from the question with no guess.
+    fn is_demanded(&self, literal: Literal) -> bool {
+        let is_pinned = self
+            .values
+            .level(literal)
+            .is_some_and(|level| level <= DEMANDED);
+        let is_kept = literal.value() && self.question.keeps(literal.variable());
+        is_kept || is_pinned && self.values.holds(literal)
     }
 
     /// Of the free ways to mend the counter, the one that has cost least.

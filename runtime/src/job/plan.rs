@@ -22,7 +22,7 @@ const LEAST_LONG_RUNS: u64 = 1024;
 /// Runs whose window is in doubt are as long as the step limit allows, and cannot complete a result.
 const DOUBTFUL_RUNS: u64 = 64;
 const NO_QUERIES: &str = "the model has no queries to answer\n\
-    help: add a `queries { ... }` block or give pflanc some with -q or -e; --trace needs none";
+    help: give pflanc some with -q or -e, or in PFLan add a `queries { ... }` block; --trace needs none";
 
 pub(super) fn alpha(settings: &Settings, defaults: &Defaults) -> Result<f64, Error> {
     let alpha = settings.alpha.or(defaults.alpha).unwrap_or(DEFAULT_ALPHA);

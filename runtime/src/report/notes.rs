@@ -128,7 +128,7 @@ pub(crate) fn shortfalls(report: &Report) -> Vec<String> {
     if any(|estimate| estimate.is_widened) {
         notes.push("undecided runs leave an interval wider than was asked".to_owned());
     }
-    if any(|estimate| estimate.undecided > 0 && estimate.interval.is_none()) {
+    if any(|one| one.undecided > 0 && one.interval.is_none() && one.method != Method::Splitting) {
         let note = "undecided runs leave a value with no bounds without an interval; --bounds would give it one";
         notes.push(note.to_owned());
     }
@@ -262,7 +262,7 @@ fn rare_events(report: &Report) -> Vec<String> {
                     unlikely way to the event";
         notes.push(note.to_owned());
     } else if report.settings.is_rare && !estimates.iter().any(is_split) {
-        notes.push("--rare splits only the probabilities of `F` and `U`".to_owned());
+        notes.push("--rare splits only the probabilities of `F`, `U` and `at`".to_owned());
     }
     // Points of a curve that are near 0 are no rare event if others are not.
     let queries = estimates
@@ -275,7 +275,7 @@ fn rare_events(report: &Report) -> Vec<String> {
         *entry = entry.and(hits);
     }
     let remedy = match report.settings.is_rare {
-        true => "--rare needs it as `F` or `U`, or else use --engine exact",
+        true => "--rare needs it as `F`, `U` or `at`, or else use --engine exact",
         false => "for a rare event, use --rare or --engine exact",
     };
     notes.extend(

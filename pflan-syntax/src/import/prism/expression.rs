@@ -276,7 +276,7 @@ impl<'t> Scope<'t> {
             _ => {
                 let message = format!("there is no label \"{name}\"");
                 let error = Diagnostic::error(Code::UnknownName, span, message);
-                let error = error.help("one property cannot use another by its name");
+                let error = error.help("`label` declares one; the name of a property is no label");
                 return Err(error.suggest(name, self.labels.keys().copied()));
             }
         };

@@ -1,4 +1,4 @@
-//! Builds the chain of a chain plan, and notes what is observed in its states.
+//! Builds a planned chain, and notes what is observed in its states.
 
 use std::ops::{ControlFlow, Range};
 
@@ -392,14 +392,15 @@ impl<'a, 'm> Builder<'a, 'm> {
             return NoChain::Stopped { states };
         }
         let cause = explain::run_fault(self.search.machine.program.ir(), RunFault { fault, steps });
+        let help = "help: `--engine direct` gives a run to replay, if sampling meets the fault";
         NoChain::Failed(if fault.kind.is_limit_of_listing() {
             SolveError::Unsupported(cause)
         } else if self.is_continuous {
             // The chain has transitions that are no steps.
-            SolveError::Fault(format!("{cause}\nnote: a run can get there"))
+            SolveError::Fault(format!("{cause}\nnote: a run can get there\n{help}"))
         } else {
             SolveError::Fault(format!(
-                "{cause}\nnote: a run can get there, at the earliest in step {steps}"
+                "{cause}\nnote: a run can get there, at the earliest in step {steps}\n{help}"
             ))
         })
     }

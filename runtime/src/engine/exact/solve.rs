@@ -1,4 +1,4 @@
-//! Takes each chain plan from its chain to its answers, more accurately if they are not precise enough.
+//! Takes each planned chain to its answers, more accurately if they are not precise enough.
 
 use std::ops::Range;
 
@@ -114,7 +114,7 @@ fn solve_chains(
     Ok(solution)
 }
 
-/// Builds and solves the chain of a chain plan, or one for each initial state.
+/// Builds and solves the planned chain, or one for each initial state.
 struct Chains<'a, 'm> {
     machine: &'a mut Machine<'m>,
     plan: &'a Plan<'a>,
@@ -345,8 +345,7 @@ impl Task<'_> {
     }
 
     fn precision(&self, question: usize) -> Precision {
-        self.request.precisions[question]
-            .expect("only questions with a precision are in a chain_plan")
+        self.request.precisions[question].expect("only questions with a precision have a chain")
     }
 
     fn is_settled(&self, question: usize, answers: &[Answer]) -> bool {

@@ -10,7 +10,7 @@ use pflan_ir::ids::TransitionId;
 use rustc_hash::FxHashMap;
 
 use super::event::Position;
-use super::importance::{MISSED, Scorer};
+use super::importance::{MISSED, REACHED, Scorer};
 use crate::engine::machine::Outcome;
 use crate::kernel::abi::Move;
 
@@ -39,7 +39,7 @@ pub struct State {
 
 #[derive(Clone)]
 pub struct Exits {
-    /// The highest score comes first. Moves that miss the event are left out.
+    /// The highest score comes first. Moves that miss the event, or the mode, are left out.
     pub branches: Range<usize>,
     /// The sum of the rates, or infinity where the state lasts no time.
     pub rate: f64,
@@ -125,6 +125,11 @@ impl<'a> Chain<'a> {
             self.scorer.machine.idle(at.steps + 1)?;
             let idle = self.number_of_current(at)?;
             targets.extend((idle != state).then_some((idle, 1.0)));
+        }
+
+        let arrives = |&(target, _): &(usize, f64)| self.states[target].score == REACHED;
+        if targets.iter().any(arrives) && !self.scorer.counts_arrivals_from(&key, at.steps)? {
+            targets.retain(|target| !arrives(target));
         }
 
         let first = self.branches.len();

@@ -45,8 +45,12 @@ impl Walker for DirectWalker<'_> {
         scorer.machine.load(&start.words, at.steps)?;
         scorer.machine.set_time(at.time);
         while meter.step(self.work_of_a_step)? {
-            let fate = scorer.event.step(&mut scorer.machine, &mut at)?;
-            let score = scorer.score(fate, at)?;
+            if scorer.event.tests_hope(start.at, at)
+                && scorer.event.is_hopeless(&mut scorer.machine, at)
+            {
+                break;
+            }
+            let score = scorer.step(&mut at)?;
             if score > top {
                 pass_on(Particle {
                     words: scorer.key().into(),

@@ -1,12 +1,16 @@
-//! An `F` or `U` query, as tests on one run that can be saved between any two steps.
+//! The probability of `F`, `U` or a condition `at` a time, as tests on one run that can be saved between any two steps.
 
 use pflan_ir::ids::ExprId;
 use pflan_ir::{Clock, Moments, Observation, TimedReading, TimedTest, ValueRange};
 
 use crate::engine::machine::{Machine, Outcome, Segment};
-use crate::engine::monitor::{NEVER, Plan, Source, Unfinished};
+use crate::engine::monitor::{NEVER, Plan, Source, Timed, Unfinished};
+use crate::engine::states::constancy;
 use crate::kernel::abi::Pause;
 use crate::sampling::Statistic;
+
+/// A run with no deadline is tested for hope from this step on, whenever its steps have doubled.
+const FIRST_TEST_OF_HOPE: u64 = 128;
 
 #[derive(Clone, Copy)]
 pub struct Event<'a> {
@@ -47,7 +51,30 @@ impl<'a> Event<'a> {
             on_entry: Observation(observation),
             in_stay: Observation(observation),
         };
+        let holds_at = |holds, time| Event {
+            plan,
+            question,
+            watch: TimedTest {
+                holds,
+                can_start_in_stay: false,
+            },
+            reading: holds,
+            broken: None,
+            opens: time,
+            deadline: time,
+        };
         match plan.monitors[question].source {
+            Source::Read(read)
+                if read.watch.is_none() && read.deadline != NEVER && !read.is_total =>
+            {
+                Some(holds_at(always(read.observation), read.deadline as f64))
+            }
+            Source::Timed(Timed {
+                watch: None,
+                reading: TimedReading::Value(holds),
+                deadline,
+                ..
+            }) if deadline.is_finite() => Some(holds_at(holds, deadline)),
             Source::Read(read) if read.otherwise == Some(0.0) && !read.is_total => Some(Event {
                 plan,
                 question,
@@ -164,6 +191,27 @@ impl<'a> Event<'a> {
         }
     }
 
+    /// Whether a run from `start` has gone far enough to pay for [`Self::is_hopeless`].
+    #[inline]
+    pub fn tests_hope(&self, start: Position, at: Position) -> bool {
+        at.steps.is_power_of_two()
+            && at.steps >= FIRST_TEST_OF_HOPE.max(2 * start.steps)
+            && self.deadline == f64::INFINITY
+    }
+
+    /// Whether it is proved that the watch can never hold, as in a cycle of final states.
+    pub fn is_hopeless(&self, machine: &mut Machine<'_>, at: Position) -> bool {
+        let mut asked = vec![self.watch.holds.on_entry.0, self.watch.holds.in_stay.0];
+        asked.sort_unstable();
+        asked.dedup();
+        let fails = |&one: &u32| {
+            machine
+                .value(Observation(one))
+                .is_ok_and(|value| value == 0.0)
+        };
+        asked.iter().all(fails) && constancy(machine, at.steps, &asked).observations == asked
+    }
+
     /// In a model in steps, `steps` goes on in a deadlock, and the event may depend on it.
     fn wait_in_deadlock(
         &self,
@@ -179,7 +227,7 @@ impl<'a> Event<'a> {
             at.steps += 1;
             at.time = at.steps as f64;
             machine.idle(at.steps)?;
-            let mut can_change = false;
+            let mut can_change = at.time < self.opens;
             for clock in clocks {
                 if let Clock::Until(bound) = clock {
                     can_change |= at.time <= machine.value(bound)?;

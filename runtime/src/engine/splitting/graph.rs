@@ -7,18 +7,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::chain::{Chain, Exits, MOST_WORDS};
 use super::event::Position;
-use super::importance::{MISSED, REACHED, Scorer, Scores};
+use super::importance::{GraphScores, MISSED, REACHED, Scorer, Scores};
 
 /// The limits on the work of building the graph, and on the branches that all sweeps visit.
 const MOST_WORK: u64 = 1 << 24;
 const MOST_VISITS: usize = 1 << 25;
 const MOST_SWEEPS: usize = 256;
-
-pub struct GraphScores {
-    pub scores: Scores,
-    /// If not, it has only the states from which it knows a way to the goal.
-    pub is_whole: bool,
-}
 
 /// Gives `None` if it has learnt nothing, or once `cancel` is set.
 pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<GraphScores> {

@@ -9,7 +9,9 @@ use rustc_hash::FxHashMap;
 
 use super::distance::{Distance, Scratch};
 use super::event::{Event, Fate, Position};
+use super::modes::Mode;
 use crate::engine::machine::{Evaluator, Listing, Machine, Outcome, Saved};
+use crate::engine::monitor::Unfinished;
 use crate::engine::states::Flows;
 
 /// The scores of the states that decide the event. All others are finite.
@@ -22,28 +24,44 @@ const MOST_LISTED_FEATURES: usize = 20;
 /// A score for each state of a small model, by [`Scorer::key`].
 pub type Scores = FxHashMap<Box<[u64]>, f64>;
 
+pub struct GraphScores {
+    pub scores: Scores,
+    /// If not, it has only the states from which it knows a way to the goal.
+    pub is_whole: bool,
+}
+
 #[derive(Clone)]
 pub struct Importance {
     /// Whatever the ranking, these tell from which states the event can no longer happen.
-    pub graph: Option<Arc<Scores>>,
+    pub graph: Option<Arc<GraphScores>>,
     pub ranking: Ranking,
+    /// The one failure mode whose arrivals count, if the event has several.
+    pub mode: Option<Mode>,
 }
 
 #[derive(Clone)]
 pub enum Ranking {
     /// The suffix `levels`.
     Given(Observation),
-    /// It counts from this time on. Progress long before a window opens is soon lost.
-    Distance(Arc<Distance>, f64),
+    Distance {
+        distance: Arc<Distance>,
+        /// Before this time all states are alike. Progress long before a window opens is soon lost.
+        start: f64,
+    },
     /// The scores of the graph. Without one, all open states are alike.
     Graph,
 }
 
 impl Importance {
+    /// Whether it ranks by a graph of all the states, which can overlook no way to the event.
+    pub fn knows_all_states(&self) -> bool {
+        matches!((&self.ranking, &self.graph), (Ranking::Graph, Some(graph)) if graph.is_whole)
+    }
+
     /// The time from which it tells states apart.
     pub fn start(&self) -> f64 {
         match self.ranking {
-            Ranking::Distance(_, start) => start,
+            Ranking::Distance { start, .. } => start,
             Ranking::Given(_) | Ranking::Graph => 0.0,
         }
     }
@@ -61,6 +79,8 @@ pub struct Scorer<'a> {
     /// The words that have no bearing on the event, and their first values.
     ignored: Vec<(usize, u64)>,
     key: Vec<u64>,
+    /// The saved words before the last step.
+    source: Vec<u64>,
 }
 
 impl<'a> Scorer<'a> {
@@ -89,6 +109,7 @@ impl<'a> Scorer<'a> {
             ignored: variables.chain(action).collect(),
             lists_products,
             key: Vec::new(),
+            source: Vec::new(),
         }
     }
 
@@ -107,6 +128,34 @@ impl<'a> Scorer<'a> {
         self.score(fate, at)
     }
 
+    /// Takes one step, and gives the score after it.
+    pub fn step(&mut self, at: &mut Position) -> Result<f64, Unfinished> {
+        let (mut source, steps) = (std::mem::take(&mut self.source), at.steps);
+        if self.importance.mode.is_some() {
+            self.machine.save().clone_into(&mut source);
+        }
+        let mut fate = self.event.step(&mut self.machine, at)?;
+        if fate == Fate::Reached && !self.counts_arrivals_from(&source, steps)? {
+            fate = Fate::Missed;
+        }
+        self.source = source;
+        Ok(self.score(fate, *at)?)
+    }
+
+    /// It may load the machine with these saved words.
+    pub fn counts_arrivals_from(&mut self, words: &[u64], steps: u64) -> Outcome<bool> {
+        let Some(mode) = &self.importance.mode else {
+            return Ok(true);
+        };
+        self.machine.load(words, steps)?;
+        Ok(mode.owns(
+            &mut self.machine,
+            steps,
+            &mut self.evaluator,
+            &mut self.scratch,
+        ))
+    }
+
     pub fn score(&mut self, fate: Fate, at: Position) -> Outcome<f64> {
         match fate {
             Fate::Reached => return Ok(REACHED),
@@ -117,13 +166,13 @@ impl<'a> Scorer<'a> {
             self.key();
         }
         let graph = self.importance.graph.as_ref();
-        let in_graph = graph.and_then(|graph| graph.get(&self.key[..]).copied());
+        let in_graph = graph.and_then(|graph| graph.scores.get(&self.key[..]).copied());
         let score = match &self.importance.ranking {
             _ if in_graph == Some(MISSED) => return Ok(MISSED),
             Ranking::Given(levels) => self.machine.value(*levels)?,
             Ranking::Graph => in_graph.unwrap_or(f64::MIN),
-            Ranking::Distance(_, start) if at.time < *start => f64::MIN,
-            Ranking::Distance(distance, _) => {
+            Ranking::Distance { start, .. } if at.time < *start => f64::MIN,
+            Ranking::Distance { distance, .. } => {
                 let (evaluator, scratch) = (&mut self.evaluator, &mut self.scratch);
                 -distance.from(&mut self.machine, at.steps, evaluator, scratch)?
             }
@@ -139,7 +188,7 @@ impl<'a> Scorer<'a> {
         let ir = self.event.plan.ir;
         let words = Saved::first_variable(ir) + ir.variables.len() + ir.control.slots;
         let terms = match &self.importance.ranking {
-            Ranking::Distance(distance, _) => distance.size(),
+            Ranking::Distance { distance, .. } => distance.size(),
             Ranking::Given(_) | Ranking::Graph => 0,
         };
         let solver = if ir.store.uses_solver { 256 } else { 0 };

@@ -43,8 +43,7 @@ impl<'a> LookAheadWalker<'a> {
         scorer.machine.reseed(self.random.draw(), 0);
         scorer.machine.load(&states[state].key, at.steps)?;
         scorer.machine.set_time(at.time);
-        let fate = scorer.event.step(&mut scorer.machine, at)?;
-        Ok(scorer.score(fate, *at)?)
+        scorer.step(at)
     }
 
     /// Moves `at` to the next step, which comes by the deadline. Gives the share of the mass that does.
@@ -93,6 +92,13 @@ impl Walker for LookAheadWalker<'_> {
                 let key = self.chain.states[state].key.clone();
                 self.chain.clear();
                 state = self.chain.find(&key, at)?;
+            }
+            if event.tests_hope(start.at, at) {
+                let Chain { scorer, states, .. } = &mut self.chain;
+                scorer.machine.load(&states[state].key, at.steps)?;
+                if event.is_hopeless(&mut scorer.machine, at) {
+                    break;
+                }
             }
             let tried_before = self.chain.moves_tried;
             let exits = self.chain.exits(state, at)?;

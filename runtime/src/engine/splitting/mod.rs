@@ -13,7 +13,8 @@
 //! x = 3   100     0.001419          47               0.0667, and the truth is 1/15
 //! ```
 //!
-//! That is one *repetition*, which a job counts as one run. A *pilot* on random numbers of its own
+//! That, for each failure mode, is one *repetition*, which a job counts as one run.
+//! A *pilot* on random numbers of its own
 //! chooses the importance, the bands and their runs, so no choice can bias a repetition.
 
 mod chain;
@@ -23,6 +24,7 @@ mod event;
 mod graph;
 mod importance;
 mod look_ahead;
+mod modes;
 mod pilot;
 mod pool;
 mod product;

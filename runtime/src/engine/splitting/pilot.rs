@@ -11,6 +11,7 @@ use super::distance::Distance;
 use super::event::Event;
 use super::graph;
 use super::importance::{Importance, Ranking, Scorer};
+use super::modes::Mode;
 use super::pool::{Haste, Particle};
 use super::product::Start;
 use super::scheme::{Scheme, new_walker, reseed};
@@ -79,43 +80,41 @@ struct Candidate<'a> {
 
 impl<'a> Pilot<'_, 'a> {
     /// The importance functions that are worth a trial, the most promising first.
-    pub fn importances(&self) -> Vec<Importance> {
+    pub fn importances(&self, mode: Option<Mode>) -> Vec<Importance> {
         let (event, mut machine) = (self.event, self.machine.another());
-        let flat = Importance {
-            graph: None,
-            ranking: Ranking::Graph,
-        };
-        let graph = event
-            .is_timeless()
-            .then(|| graph::search(self.scorer(flat), self.cancel));
-        let (scores, is_whole) = match graph.flatten() {
-            Some(graph) => (Some(Arc::new(graph.scores)), graph.is_whole),
-            None => (None, false),
-        };
-        let ranked = |ranking| Importance {
-            graph: scores.clone().filter(|_| is_whole),
+        let importance = |graph, ranking| Importance {
+            graph,
             ranking,
+            mode: mode.clone(),
         };
+        let search = || graph::search(self.scorer(importance(None, Ranking::Graph)), self.cancel);
+        let graph = event.is_timeless().then(search).flatten().map(Arc::new);
+        let ranked = |ranking| importance(graph.clone().filter(|graph| graph.is_whole), ranking);
         if let Some(levels) = event.levels() {
             return vec![ranked(Ranking::Given(levels))];
         }
         // A fault in the first state is the first run's to report.
         let _ = machine.start(0, 0);
-        let (goal, first) = (event.goal(), machine.inspect());
-        let distance = |follows| Distance::to(goal, event.plan.ir, &first, follows);
+        let first = machine.inspect();
+        let distance = |follows_counters| {
+            let whole = Distance::to(&event, &first, follows_counters);
+            Arc::new(match &mode {
+                Some(mode) => whole.to_mode(mode.number),
+                None => whole,
+            })
+        };
         let mut distances = vec![distance(false), distance(true)];
         distances.dedup();
-        let mut starts = LEADS.map(|lead| (1.0 - lead) * event.opens).to_vec();
+        let opens = event.opens.max(distances[0].opens);
+        let mut starts = LEADS.map(|lead| (1.0 - lead) * opens).to_vec();
         starts.dedup();
-        let distances = Vec::from_iter(distances.into_iter().map(Arc::new));
         let distances = starts.into_iter().flat_map(|start| {
             let each = distances.iter().cloned();
-            each.map(move |distance| Ranking::Distance(distance, start))
+            each.map(move |distance| Ranking::Distance { distance, start })
         });
-        let from_graph = scores.is_some().then(|| Importance {
-            graph: scores.clone(),
-            ranking: Ranking::Graph,
-        });
+        let from_graph = graph
+            .is_some()
+            .then(|| importance(graph.clone(), Ranking::Graph));
         from_graph
             .into_iter()
             .chain(distances.map(ranked))
@@ -159,8 +158,10 @@ impl<'a> Pilot<'_, 'a> {
         starts: &[Start],
         best: &mut Option<Trial>,
     ) -> Result<(), Unfinished> {
-        // A later start may miss ways to the event, so it serves only if the earlier ones fail.
-        let alike = importances.chunk_by(|one, other| one.start() == other.start());
+        // A guess may miss ways to the event, and more so from a later start. So each serves only
+        // if those before it fail.
+        let kind = |one: &Importance| (one.knows_all_states(), one.start());
+        let alike = importances.chunk_by(|one, other| kind(one) == kind(other));
         let rounds = alike.flat_map(|alike| TRIAL_BUDGETS.map(|most_work| (alike, most_work)));
         for (importances, most_work) in rounds {
             for importance in importances {

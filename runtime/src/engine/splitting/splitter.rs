@@ -1,6 +1,5 @@
 //! Makes the repetitions of a job's rare questions.
 
-use std::collections::hash_map::Entry;
 use std::sync::atomic::AtomicBool;
 
 use indexmap::IndexMap;
@@ -9,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::chain::MOST_WORDS;
 use super::event::{Event, Fate};
 use super::importance::Scorer;
+use super::modes::Mode;
 use super::pilot::{PILOT_SEED, Pilot};
 use super::product::{Configuration, Start};
 use super::scheme::{Scheme, new_walker};
@@ -28,8 +28,8 @@ const STAGE_KEY: u64 = 0x57A6_E5EE_D000_0004;
 /// What the pilot has decided for one question.
 pub struct Design {
     configuration: Configuration,
-    /// Each with its group, the rarest event first.
-    schemes: Vec<(u64, Scheme)>,
+    /// Each group with a scheme for each failure mode, the rarest event first.
+    schemes: Vec<(u64, Vec<Scheme>)>,
 }
 
 /// One thread's machines.
@@ -38,8 +38,8 @@ pub struct Splitter<'a> {
     /// One for each question.
     designs: &'a [PilotCell<Design>],
     machine: Machine<'a>,
-    /// By question and scheme.
-    walkers: FxHashMap<(usize, usize), (Scorer<'a>, Box<dyn Walker + 'a>)>,
+    /// By question, group and mode.
+    walkers: FxHashMap<[usize; 3], (Scorer<'a>, Box<dyn Walker + 'a>)>,
 }
 
 /// Tells whether splitting serves the question. It is an error if its groups prevent that.
@@ -140,17 +140,21 @@ impl<'a> Splitter<'a> {
         }
         let own = design.schemes.iter().position(|one| one.0 == start.group);
         let index = own.unwrap_or(0);
-        let (_, scheme) = &design.schemes[index];
-        let (scorer, walker) = match self.walkers.entry((question, index)) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(unknown) => {
-                let scorer =
-                    || Scorer::new(event, scheme.importance.clone(), self.machine.another());
-                unknown.insert((scorer(), new_walker(scorer(), scheme.looks_ahead)))
-            }
-        };
-        let particles = [start.particle(scorer, 1.0)?];
-        let estimate = scheme.repeat(&mut **walker, &particles, (seed ^ STAGE_KEY, run), meter)?;
+        let mut estimate = 0.0;
+        for (mode, scheme) in design.schemes[index].1.iter().enumerate() {
+            let (scorer, walker) =
+                self.walkers
+                    .entry([question, index, mode])
+                    .or_insert_with(|| {
+                        let scorer = || {
+                            Scorer::new(event, scheme.importance.clone(), self.machine.another())
+                        };
+                        (scorer(), new_walker(scorer(), scheme.looks_ahead))
+                    });
+            let particles = [start.particle(scorer, 1.0)?];
+            let seed = seed ^ STAGE_KEY.rotate_left(mode as u32);
+            estimate += scheme.repeat(&mut **walker, &particles, (seed, run), meter)?;
+        }
         Ok((start, estimate))
     }
 
@@ -174,16 +178,22 @@ impl<'a> Splitter<'a> {
             groups.insert(0, Vec::new());
         }
 
+        let modes = Mode::all_of(event, &mut machine, PILOT_SEED);
         let pilot = Pilot {
             event,
             machine: &machine,
             cancel,
         };
-        let importances = pilot.importances();
+        let importances = match modes.is_empty() {
+            true => vec![pilot.importances(None)],
+            false => Vec::from_iter(modes.into_iter().map(|mode| pilot.importances(Some(mode)))),
+        };
         let mut schemes = Vec::new();
         for (&group, starts) in groups.iter().take(MOST_SCHEMES) {
-            let (scheme, logarithm) = pilot.design(&importances, starts)?;
-            schemes.push((logarithm, (group, scheme)));
+            let designs = importances.iter().map(|own| pilot.design(own, starts));
+            let (own, logarithms): (Vec<_>, Vec<_>) = designs.collect::<Result<_, _>>()?;
+            let likeliest = logarithms.into_iter().fold(f64::NEG_INFINITY, f64::max);
+            schemes.push((likeliest, (group, own)));
         }
         // A cancelled search gives no graph, and what is designed without it must not be kept.
         meter.step(0)?;

@@ -89,8 +89,8 @@ impl Codec {
         }
     }
 
-    /// Finds the bits of the key that change when this word of the cursor does. It gives bits of the
-    /// key's first word, which is the quick way, or calls `flip` with a word's place and its bits.
+    /// Finds the bits of the key that change when this word of the cursor does. The caller must flip
+    /// those that it gives in the key's first word. For any others it calls `flip` with a word's place.
     #[inline(always)]
     pub fn change(
         &mut self,
@@ -148,7 +148,7 @@ impl Codec {
 
     #[inline(always)]
     fn code(&self, index: usize, word: u64) -> u64 {
-        // The sum has a whole number in its lowest bits. A cast would have to test for overflow.
+        // Adding 1.5 * 2^52 puts a whole number in the lowest bits. A cast would test for overflow.
         let whole = (f64::from_bits(word) + 1.5 * clock::WHOLE).to_bits() as i32;
         match self.floats.contains(&index) && f64::from(whole).to_bits() == word {
             // The sign goes to the lowest bit, or passing 0 would flip all the others.

@@ -141,7 +141,8 @@ impl KeySet {
                 self.prefetch(later);
             }
             let (key, hash, mask) = (key(index), numbers[index], self.mask());
-            // Mostly one slot has the bits of the hash, or none. If more have, this is nonsense.
+            // Mostly one slot has the bits of the hash, or none. If more have, their numbers
+            // mix, `is_at` refuses the result, and the slow path takes over.
             let slots = self.buckets[self.home(hash)].0.iter();
             let tagged = slots.fold(0, |all, &slot| {
                 all | if (slot ^ hash) & !mask == 0 { slot } else { 0 }

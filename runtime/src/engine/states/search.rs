@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use pflan_ir::Ir;
 use pflan_markov::Matrix;
 use rustc_hash::FxHashMap;
 
@@ -33,6 +34,8 @@ pub struct Search<'s, 'm> {
     depth: u64,
     end_of_depth: usize,
     work: usize,
+    /// The most edges that a state offers. Each guard is evaluated, however few of them hold.
+    guards: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -139,6 +142,7 @@ impl<'s, 'm> Search<'s, 'm> {
             depth: 0,
             end_of_depth: 1,
             work: 0,
+            guards: most_offered_edges(ir),
         };
         search.targets.keys.push(&[0]);
         search.look_up_targets();
@@ -222,7 +226,7 @@ impl<'s, 'm> Search<'s, 'm> {
             seen(successor.taken, changes);
         }
         let moves = self.targets.keys.len() - before;
-        self.work += moves * (WORK_OF_A_MOVE + self.targets.source.words.len());
+        self.work += self.guards + moves * (WORK_OF_A_MOVE + self.targets.source.words.len());
         moves
     }
 
@@ -319,6 +323,14 @@ impl<'s, 'm> Search<'s, 'm> {
         self.targets.keys.clear();
         self.targets.rates.clear();
     }
+}
+
+fn most_offered_edges(ir: &Ir) -> usize {
+    let mut widest = vec![0; ir.control.slots];
+    for location in ir.control.locations.values() {
+        widest[location.slot] = location.edges.len().max(widest[location.slot]);
+    }
+    widest.iter().sum()
 }
 
 /// Its saved words, and the fault that a run would meet in it.

@@ -1,72 +1,25 @@
-//! Guesses how many moves lie between a state and the goal, from the model's text alone.
-//!
-//! This is the additive heuristic of planning (Bonet and Geffner, "Planning as heuristic search",
-//! 2001). `and` adds distances and `or` takes the least. A comparison of counters costs their gap.
-//! Any other test costs a move that makes it hold, with that move's guards and the way to it:
-//!
-//! ```text
-//! goal      failed == 1
-//! model     [x >= 5] (alarm, 1).(stop, 1, {failed = 1})
-//! at x = 2  1 for `stop`, 1 for `alarm` and 3 for its guard make 5
-//! ```
+//! Makes the terms of a distance from the goal, and from the moves that can bring it about.
 
 use pflan_ir::access::{self, Direction, Input, Readers};
 use pflan_ir::expr::{Comparison, Function, Op, mirrored};
-use pflan_ir::ids::{ExprId, Id, LocationId, TransitionId};
+use pflan_ir::ids::{ExprId, TransitionId};
 use pflan_ir::{Ir, Update};
 use rustc_hash::FxHashMap;
 
-use super::routes::Routes;
-use crate::engine::machine::{Evaluator, Inspector, Machine, Outcome};
+use super::{Distance, Fork, Term, TermId};
+use crate::engine::machine::Inspector;
+use crate::engine::splitting::event::Event;
+use crate::engine::splitting::routes::Routes;
 
 /// Past either limit, a test that fails just costs one move.
 const MOST_TERMS: usize = 4096;
 const MOST_DEPTH: usize = 128;
 
-/// The terms of the guess. Each reads only those before it.
-#[derive(PartialEq)]
-pub struct Distance {
-    terms: Vec<Term>,
-    root: TermId,
-    reads_control: bool,
-}
-
-type TermId = usize;
-
-#[derive(PartialEq)]
-enum Term {
-    Constant(f64),
-    /// 0 if the test has the wanted value, and else the other term.
-    Unless(ExprId, bool, TermId),
-    /// How many moves of this size take one side to the other.
-    Gap {
-        sides: [ExprId; 2],
-        stride: f64,
-        is_strict: bool,
-    },
-    Sum(Vec<TermId>),
-    Least(Vec<TermId>),
-    /// The sum of so many of the least terms.
-    Cheapest(usize, Vec<TermId>),
-    /// `d / (1 + d)`, which only breaks ties between whole numbers.
-    Fraction(TermId),
-    /// The other term if a part stands there, and else infinity.
-    At(LocationId, TermId),
-    EnabledMoves,
-}
-
-/// Buffers for [`Distance::from`].
-#[derive(Default)]
-pub struct Scratch {
-    values: Vec<f64>,
-    sorted: Vec<f64>,
-    is_occupied: Vec<bool>,
-}
-
 impl Distance {
     /// `first` holds the state in which runs start. If `follows_counters` is set, a counter is
     /// nearer to its bound when the move that counts is nearer.
-    pub fn to(goal: ExprId, ir: &Ir, first: &Inspector<'_>, follows_counters: bool) -> Self {
+    pub fn to(event: &Event<'_>, first: &Inspector<'_>, follows_counters: bool) -> Self {
+        let ir = event.plan.ir;
         let mut writers = Readers::<Vec<_>>::default();
         for (id, transition) in ir.transitions.iter() {
             for (input, direction) in transition.effect().writes(&ir.exprs, &ir.attributes) {
@@ -87,75 +40,17 @@ impl Distance {
             tests: FxHashMap::default(),
             moves: FxHashMap::default(),
             depth: 0,
+            opens: 0.0,
         };
-        let root = builder.test(goal, true);
-        let terms = builder.terms;
+        let root = builder.test(event.goal(), true);
+        let Builder { terms, opens, .. } = builder;
         Distance {
             reads_control: terms.iter().any(|term| matches!(term, Term::At(..))),
+            fork: Fork::find(ir, &terms, root, opens.max(event.opens) > 0.0),
             terms,
             root,
+            opens,
         }
-    }
-
-    pub fn size(&self) -> usize {
-        self.terms.len()
-    }
-
-    /// From the machine's state. It is infinite where no way is known.
-    pub fn from(
-        &self,
-        machine: &mut Machine<'_>,
-        steps: u64,
-        evaluator: &mut Evaluator<'_>,
-        scratch: &mut Scratch,
-    ) -> Outcome<f64> {
-        let Scratch {
-            values,
-            sorted,
-            is_occupied,
-        } = scratch;
-        if self.reads_control {
-            is_occupied.clear();
-            is_occupied.resize(machine.program.ir().control.locations.len(), false);
-            for offered in machine.offered_moves()? {
-                is_occupied[offered.location as usize] = true;
-            }
-        }
-        let state = evaluator.load(machine.save(), steps);
-        values.clear();
-        for term in &self.terms {
-            let value = match *term {
-                Term::Constant(value) => value,
-                Term::Unless(test, wanted, _) if state.holds(test) == wanted => 0.0,
-                Term::Unless(_, _, cost) => values[cost],
-                Term::Gap {
-                    sides,
-                    stride,
-                    is_strict,
-                } => {
-                    let [left, right] = sides.map(|side| state.value(side).unwrap_or(0.0));
-                    (left - right).abs() / stride + f64::from(is_strict)
-                }
-                Term::Sum(ref terms) => terms.iter().map(|&term| values[term]).sum(),
-                Term::Least(ref terms) => {
-                    let each = terms.iter().map(|&term| values[term]);
-                    each.fold(f64::INFINITY, f64::min)
-                }
-                Term::Cheapest(count, ref terms) => {
-                    sorted.clear();
-                    sorted.extend(terms.iter().map(|&term| values[term]));
-                    sorted.sort_unstable_by(f64::total_cmp);
-                    sorted.iter().take(count).sum()
-                }
-                Term::Fraction(term) => 1.0 - 1.0 / (1.0 + values[term]),
-                Term::At(location, term) if is_occupied[location.index()] => values[term],
-                Term::At(..) => f64::INFINITY,
-                // A fault in the rates is the next step's to report.
-                Term::EnabledMoves => machine.enabled_moves().map_or(0, <[_]>::len) as f64,
-            };
-            values.push(value);
-        }
-        Ok(values[self.root])
     }
 }
 
@@ -174,6 +69,7 @@ struct Builder<'a, 'm> {
     tests: FxHashMap<(ExprId, bool), Option<TermId>>,
     moves: FxHashMap<TransitionId, Option<TermId>>,
     depth: usize,
+    opens: f64,
 }
 
 impl Builder<'_, '_> {
@@ -225,7 +121,14 @@ impl Builder<'_, '_> {
                     false => self.add(Term::Least(terms)),
                 };
             }
-            // No move brings a window nearer, and progress before it opens is soon lost.
+            (Op::Compare(Comparison::GreaterOrEqual | Comparison::Greater), &[clock, start])
+                if wanted
+                    && matches!(ir.exprs.op(clock), Op::Steps | Op::Time)
+                    && ir.exprs.is_static(start) =>
+            {
+                self.opens = self.opens.max(self.first.value(start).unwrap_or(0.0));
+                return ZERO;
+            }
             _ if !ir.exprs.traits(test).reads_state => NEVER,
             (Op::Compare(comparison), &[left, right]) => {
                 let comparison = if wanted {
