@@ -9,10 +9,15 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::process::Command;
 
-use measure::{checkout, compile, cost_of, job, nanoseconds_of_a_draw, public, scratch};
+use measure::{
+    checkout, compile, cost_and_status, cost_of, job, nanoseconds_of_a_draw, public, scratch,
+};
 
-/// Storm is given up after so many seconds, and counts as having taken them.
+/// A tool is given up after so many seconds, and counts as having taken them.
 const LONGEST_TRY: u32 = 120;
+
+/// The exit status of a job that has met its time limit.
+const INCOMPLETE: i32 = 3;
 
 type Row = HashMap<String, String>;
 
@@ -70,7 +75,10 @@ fn exact(folder: &Path) {
         let mut pflanc = Command::new(env!("CARGO_BIN_EXE_pflanc"));
         pflanc.arg("run").arg(&model).args(options(&row, &property));
         pflanc.args(["--engine", "exact"]).env("PFLAN_CACHE", cache);
-        let ours = cost_of(&mut pflanc).cpu_seconds;
+        pflanc.args(["--threads", "1", &format!("--max-time={LONGEST_TRY}s")]);
+        let (cost, status) = cost_and_status(&mut pflanc);
+        assert!(matches!(status, 0 | INCOMPLETE), "{pflanc:?} failed");
+        let (ours, our_sign) = (cost.cpu_seconds, if status == 0 { "" } else { "over " });
 
         let python = std::env::var_os("PFLAN_PYTHON").unwrap_or("python3".into());
         let mut storm = Command::new("timeout");
@@ -91,7 +99,7 @@ fn exact(folder: &Path) {
         let (name, kind, states) = (name(&row), &row["kind"], &row["states"]);
         let ratio = theirs / ours;
         println!(
-            "| {name} | {kind} | {states} | {ours:.2} s | {sign}{theirs:.2} s | {sign}{ratio:.1} |"
+            "| {name} | {kind} | {states} | {our_sign}{ours:.2} s | {sign}{theirs:.2} s | {ratio:.1} |"
         );
         ratio
     });

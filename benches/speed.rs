@@ -33,9 +33,9 @@ const QFLAN: [(&str, &str, &[&str], f64); 3] = [
 /// Each line, its runs, and the steps a second to reach where a draw takes 1 ns.
 const LINES: [(&str, &str, f64); 4] = [
     ("linux-2.6.33.3", "--runs 4e5", 1e6),
-    ("automotive02", "--runs 1e5", 1e6),
+    ("automotive02", "--runs 2e5", 5e6),
     ("busybox", "--runs 1e6", 1e7),
-    ("financialservices01", "--runs 3e4", 4e5),
+    ("financialservices01", "--runs 1e5", 2e6),
 ];
 
 struct Bench {

@@ -23,8 +23,14 @@ impl Cost {
     }
 }
 
-#[expect(clippy::zombie_processes, reason = "`wait4` reaps it")]
 pub fn cost_of(command: &mut Command) -> Cost {
+    let (cost, status) = cost_and_status(command);
+    assert_eq!(status, 0, "{command:?} failed");
+    cost
+}
+
+#[expect(clippy::zombie_processes, reason = "`wait4` reaps it")]
+pub fn cost_and_status(command: &mut Command) -> (Cost, i32) {
     let started = Instant::now();
     let piped = command.stdout(Stdio::piped()).stderr(Stdio::null());
     let mut child = piped.spawn().unwrap();
@@ -40,14 +46,15 @@ pub fn cost_of(command: &mut Command) -> Cost {
     let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
     // SAFETY: the call writes one status and one `rusage` through valid pointers.
     unsafe { libc::wait4(child.id() as i32, &raw mut status, 0, &raw mut usage) };
-    assert_eq!(status, 0, "{command:?} failed");
+    assert!(libc::WIFEXITED(status), "{command:?} was killed");
     let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
-    Cost {
+    let cost = Cost {
         cpu_seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime),
         wall_seconds: started.elapsed().as_secs_f64(),
         megabytes: usage.ru_maxrss as f64 / 1024.0,
         output,
-    }
+    };
+    (cost, libc::WEXITSTATUS(status))
 }
 
 /// A path in the checkout.

@@ -184,6 +184,11 @@ impl Engine {
     }
 
     fn search(&mut self, question: Question) -> bool {
+        // The cells of counters would make a witness too long to archive.
+        if !self.index.counters().is_empty() {
+            let outcome = self.repair(question, PATIENCE_WITH_COUNTERS);
+            return self.conclude(question, outcome);
+        }
         let looks_first = self.refusals.is_small() && self.mean_effort > COSTLY_MEAN;
         if looks_first && self.adopt_archived(question) {
             return true;
@@ -195,20 +200,19 @@ impl Engine {
             }
             // The witness may have to go far from here.
             self.archive.store(self.values.witness());
-            let patience = match self.index.counters() {
-                [] => LONG_PATIENCE,
-                _ => PATIENCE_WITH_COUNTERS,
-            };
-            outcome = self.repair(question, patience);
+            outcome = self.repair(question, LONG_PATIENCE);
         }
         self.mean_effort += (self.scratch.effort() as f32 - self.mean_effort) / REPAIRS_AVERAGED;
+        if outcome == Outcome::Repaired && looks_first && self.scratch.effort() >= FAR_EFFORT {
+            self.archive.store(self.values.witness());
+        }
+        self.conclude(question, outcome)
+    }
+
+    #[inline(always)]
+    fn conclude(&mut self, question: Question, outcome: Outcome) -> bool {
         match outcome {
-            Outcome::Repaired => {
-                if looks_first && self.scratch.effort() >= FAR_EFFORT {
-                    self.archive.store(self.values.witness());
-                }
-                true
-            }
+            Outcome::Repaired => true,
             Outcome::Refuted => {
                 self.remember_refusal(question);
                 false

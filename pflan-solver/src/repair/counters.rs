@@ -29,13 +29,17 @@ impl Repair<'_> {
             true => counter.output,
             false => !counter.output,
         };
+        let has_guessed_wrong = !self.scratch.lemmas.is_empty();
+        if has_guessed_wrong
+            && self.is_demanded(!counter.output)
+            && self.fewest_members(counter) >= counter.bound
+        {
+            return Err(self.set_conflict([]));
+        }
         if let Some(guess) = self.least_regretted(output, counter, is_reached) {
             return Ok(Some(guess));
         }
         if self.scratch.guesses.is_empty() && counter.bound >= SMALLEST_UNTRACED_BOUND {
-            return Err(self.set_conflict([]));
-        }
-        if self.is_demanded(!counter.output) && self.fewest_members(counter) >= counter.bound {
             return Err(self.set_conflict([]));
         }
         let members = bits::members(counter.members.iter().copied());

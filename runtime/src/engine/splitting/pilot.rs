@@ -161,24 +161,33 @@ impl<'a> Pilot<'_, 'a> {
         // A guess may miss ways to the event, and more so from a later start. So each serves only
         // if those before it fail.
         let kind = |one: &Importance| (one.knows_all_states(), one.start());
-        let alike = importances.chunk_by(|one, other| kind(one) == kind(other));
-        let rounds = alike.flat_map(|alike| TRIAL_BUDGETS.map(|most_work| (alike, most_work)));
-        for (importances, most_work) in rounds {
-            for importance in importances {
-                let mut challenge = |looks_ahead| {
-                    let mut candidate = self.candidate(importance, looks_ahead, starts)?;
-                    self.challenge(&mut candidate, most_work, best)
-                };
-                if !self.event.is_timeless() || challenge(true)? {
-                    challenge(false)?;
+        for alike in importances.chunk_by(|one, other| kind(one) == kind(other)) {
+            for most_work in TRIAL_BUDGETS {
+                for importance in alike {
+                    let mut challenge = |looks_ahead| {
+                        let mut candidate = self.candidate(importance, looks_ahead, starts)?;
+                        self.challenge(&mut candidate, most_work, best)
+                    };
+                    if !self.event.is_timeless() || challenge(true)? {
+                        challenge(false)?;
+                    }
+                }
+                if best.as_ref().is_some_and(Trial::is_good) {
+                    break;
                 }
             }
-            if best.as_ref().is_some_and(Trial::is_good) {
-                break;
+            if let Some(best) = best {
+                self.reduce_variance(best, starts)?;
+                if best.is_good() {
+                    break;
+                }
             }
         }
-        let Some(best) = best else { return Ok(()) };
-        // A large variance is measured poorly, so it is brought down before it is trusted.
+        Ok(())
+    }
+
+    /// A large variance is measured poorly, so it is brought down before it is trusted.
+    fn reduce_variance(&self, best: &mut Trial, starts: &[Start]) -> Result<(), Unfinished> {
         let Scheme {
             importance,
             looks_ahead,
