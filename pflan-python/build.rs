@@ -29,7 +29,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         &program,
         scripts.join(program.file_name().ok_or("no file name")?),
     )?;
-    // A file that is not there counts as changed, so the copy is never stale.
+    // `always` is never created. A missing file counts as changed, so the copy is never stale.
     println!("cargo::rerun-if-changed={}", out.join("always").display());
     Ok(())
 }

@@ -104,7 +104,7 @@ pub fn run(
     }
 }
 
-/// Two models that import one file find the same in it.
+/// Drops the duplicates from a file that two open models import.
 fn merged(reports: &[Report]) -> ByFile {
     let mut merged = ByFile::new();
     for (path, diagnostics) in reports.iter().flat_map(|report| &report.diagnostics) {
@@ -187,7 +187,7 @@ fn check(model: &Path, documents: &Documents, known: Option<Arc<Features>>) -> R
 /// Gives the features unless there are errors.
 fn analyse(session: &mut Session<Documents>) -> Option<Features> {
     session.syntax();
-    // With these out of the way, the session checks whatever could be read.
+    // The session stops at syntax errors, so they are set aside while it checks the other items.
     let of_syntax = take(&mut session.diagnostics);
     let analysis = session.analyse().ok();
     let is_whole = !of_syntax.iter().any(Diagnostic::is_error);

@@ -8,7 +8,8 @@ use pflan_syntax::parse::{ITEM_KEYWORDS, is_plain_name};
 use pflan_syntax::source::Span;
 use rustc_hash::FxHashSet;
 
-use crate::index::{Index, Kind, Symbol};
+use crate::index::{Index, Kind, Occurrence, Symbol};
+use crate::recovery::item_around;
 
 /// A line may have thousands of features. The editor asks again as the word grows.
 const MOST_OFFERED: usize = 200;
@@ -23,11 +24,14 @@ const TAKE_FEATURES: [&str; 7] = [
     "uninstall",
 ];
 
-const KEYWORDS: [&str; 29] = [
+const KEYWORDS: [&str; 36] = [
     "all",
     "alternative",
     "any",
     "ask",
+    "assert",
+    "bounds",
+    "by",
     "choose",
     "configure",
     "delta",
@@ -38,7 +42,10 @@ const KEYWORDS: [&str; 29] = [
     "excludes",
     "false",
     "features",
+    "immediate",
     "install",
+    "integral",
+    "levels",
     "listed",
     "mandatory",
     "optional",
@@ -46,6 +53,7 @@ const KEYWORDS: [&str; 29] = [
     "requires",
     "select",
     "since",
+    "sync",
     "then",
     "total",
     "true",
@@ -60,7 +68,7 @@ pub fn at(index: &Index, cursor: Span) -> CompletionList {
     let is_in_quotes = before.matches('"').count() % 2 == 1;
     let lead = match before.rfind('"') {
         Some(quote) if is_in_quotes => &before[..=quote],
-        _ => before.trim_end_matches(is_word_character),
+        _ => without_word(before, index),
     };
     let typed = before[lead.len()..].to_lowercase();
     let word = Span {
@@ -85,13 +93,32 @@ pub fn at(index: &Index, cursor: Span) -> CompletionList {
         .filter(fits)
         .filter(|symbol| seen.insert(*symbol));
     let names = symbols.map(|symbol| (symbol.name.as_str(), Some(symbol.kind)));
+    let item = item_around(cursor, &index.places.sources);
+    let is_new = |&(name, kind): &(&str, Kind)| match (kind, wanted) {
+        _ if !is_pflan || is_in_quotes => false,
+        (Kind::Local(_), wanted) => wanted != Some(Kind::Process) && wanted != Some(Kind::Operator),
+        _ => {
+            wanted.is_none_or(|wanted| wanted == kind)
+                && index
+                    .of_symbol(&Symbol {
+                        kind,
+                        name: name.to_owned(),
+                    })
+                    .next()
+                    .is_none()
+        }
+    };
+    let own = names_of_item(item).into_iter().filter(is_new);
+    let names = Vec::from_iter(own.map(|(name, kind)| (name, Some(kind))).chain(names));
     let keywords = ITEM_KEYWORDS
         .into_iter()
         .chain(KEYWORDS)
         .chain(built_in_names());
     let keywords = keywords.filter(|_| wanted.is_none() && is_pflan && !is_in_quotes);
 
-    let candidates = names.chain(keywords.map(|keyword| (keyword, None)));
+    let candidates = names
+        .into_iter()
+        .chain(keywords.map(|keyword| (keyword, None)));
     let matching =
         candidates.filter_map(|(name, kind)| Some((name.to_lowercase().find(&typed)?, name, kind)));
     let mut matching: Vec<_> = matching.collect();
@@ -114,6 +141,44 @@ pub fn at(index: &Index, cursor: Span) -> CompletionList {
         is_incomplete: matching.len() > MOST_OFFERED,
         items: items.collect(),
     }
+}
+
+/// Takes off the word at the end. It spans hyphens if some name starts that way, as `iced-coffee` does.
+fn without_word<'a>(before: &'a str, index: &Index) -> &'a str {
+    let lead = before.trim_end_matches(|next| is_word_character(next) || next == '-');
+    let typed = before[lead.len()..].to_lowercase();
+    let starts_so =
+        |one: &Occurrence| one.declares && one.symbol.name.to_lowercase().starts_with(&typed);
+    match typed.contains('-') && index.occurrences.iter().any(starts_so) {
+        true => lead,
+        false => before.trim_end_matches(is_word_character),
+    }
+}
+
+/// What the text of an item declares: a process, the arguments of it or of a `let`, and loops' names.
+fn names_of_item(item: &str) -> Vec<(&str, Kind)> {
+    let words_of =
+        |text| str::split(text, |next| !is_word_character(next)).filter(|word| !word.is_empty());
+    let head = item.split('=').next().unwrap_or(item);
+    let mut names = Vec::new();
+    if let [keyword @ ("process" | "let"), name, arguments @ ..] =
+        &Vec::from_iter(words_of(head))[..]
+    {
+        names.extend((*keyword == "process").then_some((*name, Kind::Process)));
+        names.extend(arguments.iter().map(|&argument| (argument, Kind::Local(0))));
+    }
+    for words in Vec::from_iter(words_of(item)).windows(3) {
+        if let [
+            "all" | "any" | "choose" | "each" | "for" | "sum",
+            name,
+            "in",
+        ] = *words
+        {
+            let local = (name, Kind::Local(0));
+            names.extend((!names.contains(&local)).then_some(local));
+        }
+    }
+    names
 }
 
 /// The name, in quotes if it needs them.

@@ -22,9 +22,9 @@ const ECHOES: [Code; 8] = [
 /// The items that hold syntax errors.
 pub struct Damage<'a> {
     sources: &'a Sources,
-    /// Any of them may be a name that such an item declares.
+    /// The words of those items. Each may be a name that one was meant to declare.
     words: FxHashSet<&'a str>,
-    /// If so, any name may be missing.
+    /// Whether an import could not be read, so that any name may be missing.
     lacks_a_file: bool,
 }
 
@@ -78,7 +78,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 
 /// From the last line before `span` that starts an item, up to the first after it. An error at an
 /// item's first word is often about the item before.
-fn item_around(span: Span, sources: &Sources) -> &str {
+pub fn item_around(span: Span, sources: &Sources) -> &str {
     let text = sources.text(span.file);
     let (mut start, mut at) = (0, 0);
     for line in text.split_inclusive('\n') {

@@ -112,7 +112,7 @@ struct Server {
 }
 
 impl Server {
-    /// Gives nothing unless a text or a file has changed.
+    /// Gives `Some` if a text or a file has changed, and `None` for any other or malformed notice.
     fn take_note(&mut self, notification: Notification) -> Option<()> {
         let Documents { open, disk_changes } = &mut self.documents;
         let Notification { method, params } = notification;

@@ -19,7 +19,7 @@ pub struct Runner {
 
 enum State {
     Fresh,
-    /// Short jobs add up to a long one, so what is left of the patience is kept between them.
+    /// How much longer the interpreter may work before `rustc` starts. Short jobs add up to that.
     Idle(Duration),
     /// A build that has begun goes on after its job, for the sake of the next.
     Upgrading(Upgrade),
@@ -62,7 +62,10 @@ impl Runner {
     fn start_upgrade(&self) {
         let mut state = lock(&self.state);
         let patience = match *state {
-            State::Fresh if self.model.use_cached() => return *state = State::Settled,
+            State::Fresh if self.model.use_cached() => {
+                *state = State::Settled;
+                return;
+            }
             State::Fresh => PATIENCE,
             State::Idle(patience) => patience,
             State::Upgrading(_) | State::Settled => return,

@@ -8,7 +8,9 @@ import statistics
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
+import numpy
 import pandas
 import pytest
 from support import COIN, PFLANC, pflanc
@@ -152,3 +154,24 @@ def test_the_documented_examples(monkeypatch: pytest.MonkeyPatch) -> None:
     blocks = re.findall("```python\n(.*?)```", Path("docs/python.md").read_text(), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})
+
+
+def test_queries_with_one_name_keep_their_own_values() -> None:
+    model = pflan.Model.from_text(COIN, ['"a": E[ 2 at 1 ]', '"a": E[ 3 at 1 ]'])
+    values = {label: list(column) for label, column in model.values(1).items()}
+    assert values == {"a": [2], "a (2)": [3]}
+
+
+def test_numpy_scalars_serve_as_python_ones() -> None:
+    model = pflan.Model.from_text(COIN, "assert E[ 2 at 1 ] < 3")
+    result = model.run(runs=100, simultaneous=numpy.True_, params={"BIAS": numpy.array(2.0)})
+    assert result.to_dict()["simultaneous"]
+    assert result.assertions_hold
+    seed: Any = numpy.int64(1)
+    assert model.products().sample(1, seed=seed) == model.products().sample(1, seed=1)
+
+
+def test_a_failed_assertion_shows_in_the_result() -> None:
+    with pytest.warns(pflan.ModelWarning, match="is false"):
+        result = pflan.Model.from_text(COIN, "assert E[ 2 at 1 ] < 1").run(runs=100)
+    assert not result.assertions_hold

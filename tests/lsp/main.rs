@@ -230,10 +230,21 @@ fn completion_offers_what_can_stand_there() {
     );
     assert_eq!(
         offered("process P = (a, 1)."),
-        ["process P = (a, 1).Fit", "process P = (a, 1).Ride"]
+        ["P", "Fit", "Ride"].map(|name| format!("process P = (a, 1).{name}"))
     );
     assert_eq!(offered("let x = wor"), ["let x = worn"]);
     assert_eq!(offered("proc"), ["process"]);
+    assert_eq!(
+        offered("process Q(amount) = (go, amo"),
+        ["process Q(amount) = (go, amount"]
+    );
+    let looped = "init choose xtra in features { (install(xt";
+    assert_eq!(offered(looped), [format!("{looped}ra")]);
+    let declared = "feature iced-tea;\nstore { has(";
+    assert_eq!(
+        offered(&format!("{declared}iced-t")),
+        [format!("{declared}\"iced-tea\"")]
+    );
 }
 
 #[test]

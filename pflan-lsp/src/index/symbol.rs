@@ -47,7 +47,8 @@ pub struct Occurrence {
     /// The name without its quotes, if it is spelt out.
     pub span: Span,
     pub declares: bool,
-    /// Not so for a variable's number in DIMACS, or a UVL feature that gets an alias or copies.
+    /// Whether the text there is the name. A DIMACS file writes a number instead, and a UVL feature
+    /// that is imported under an alias, or has copies, gets a longer name than is written.
     pub is_spelt_out: bool,
 }
 

@@ -38,7 +38,7 @@ struct Walk<'a> {
     /// How many local names there have been.
     bindings: usize,
     in_queries: bool,
-    /// Such an argument of a `let` may be an action or a context.
+    /// Names with no declaration. As arguments of a `let`, they may be actions or contexts.
     undeclared: Vec<(&'a str, Span)>,
 }
 

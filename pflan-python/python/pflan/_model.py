@@ -8,6 +8,7 @@ import warnings
 import weakref
 from array import array
 from collections.abc import Iterable, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any, Literal, SupportsFloat
 
@@ -154,12 +155,17 @@ class Model:
         """Give each query's value in each of the first `runs` runs, with NaN for an undecided one.
 
         These are the runs that `run` averages, given the same `seed` and other options. A query
-        with loops has an entry for each of its points, such as `E[ cost at n ] (n=3)`.
+        with loops has an entry for each of its points, such as `E[ cost at n ] (n=3)`. A
+        label that comes again gets a number, as in `cost (2)`.
         `numpy.asarray` takes an array without a copy, and `pandas.DataFrame` takes them all.
         """
         arguments = _options.arguments({**options, "runs": runs})
         columns = self._native.values(arguments, _options.assignments(params))
-        return {label: array("d", values) for label, values in columns}
+        labelled: dict[str, array[float]] = {}
+        for label, values in columns:
+            names = (label if copy == 1 else f"{label} ({copy})" for copy in count(1))
+            labelled[next(name for name in names if name not in labelled)] = array("d", values)
+        return labelled
 
     def check(self) -> Check:
         """Search the states for deadlocks and for what can never happen, as `pflanc check` does."""

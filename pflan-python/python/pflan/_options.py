@@ -6,7 +6,7 @@ import difflib
 import os
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 from pflan import _native
 
@@ -25,7 +25,10 @@ def assignments(params: Params | None) -> list[tuple[str, list[float]]]:
 def _numbers(name: str, values: SupportsFloat | Iterable[SupportsFloat]) -> list[float]:
     if isinstance(values, str | bytes):
         raise TypeError(f"`{name}` needs a number or a list of numbers, not {values!r}")
-    numbers = [float(one) for one in values] if isinstance(values, Iterable) else [float(values)]
+    if isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0:
+        numbers = [float(one) for one in values]
+    else:
+        numbers = [float(cast(SupportsFloat, values))]
     if not numbers:
         raise ValueError(f"the sweep of `{name}` has no values")
     return numbers
@@ -35,10 +38,12 @@ def arguments(options: Mapping[str, Any]) -> list[str]:
     """Write `max_steps=10` as `--max-steps=10`. `None` and `False` leave an option out."""
     known = {name.replace("-", "_"): name for name in _native.option_names()}
     written: list[str] = []
-    for keyword, value in options.items():
+    for keyword, given in options.items():
+        # NumPy's scalars become Python's, so that its `True_` is a flag too.
+        value = given.item() if getattr(given, "ndim", None) == 0 else given
         if keyword not in known.keys() - _REPLACED:
             close = difflib.get_close_matches(keyword, [*known.keys() - _REPLACED, "params"], n=1)
-            hint = f"; did you mean `{close[0]}`?" if close else ""
+            hint = f"; did you mean `{close[0]}`?" if close else "; a param goes in `params`"
             raise TypeError(f"there is no option `{keyword}`{hint}")
         if isinstance(value, Mapping):
             written += (

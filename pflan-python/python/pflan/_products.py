@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import operator
 import secrets
 import warnings
 from decimal import Decimal
@@ -48,10 +49,10 @@ class Products:
         """Draw products, each as likely as any other, and give the features of each."""
         if size < 0:
             raise ValueError(f"a sample cannot have {size} products")
-        seed = secrets.randbits(48) if seed is None else seed % 2**64
+        seed = secrets.randbits(48) if seed is None else operator.index(seed) % 2**64
         products, bias = self._model.sample_products(size, seed)
         if bias > 0:
-            message = f"the draws are uniform only up to {bias:.1e}, the share that is never drawn"
+            message = f"up to {bias:.1e} of the products are never drawn; the others are uniform"
             warnings.warn(message, ModelWarning, stacklevel=2)
         return products
 

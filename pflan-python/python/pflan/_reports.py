@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import json
+import operator
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -58,11 +59,16 @@ class Result(_Report):
         """Whether every answer has the precision that was asked for."""
         return bool(self._data["complete"])
 
+    @property
+    def assertions_hold(self) -> bool:
+        """Whether every `assert` is known to be true."""
+        return all(entry["verdict"] == "true" for entry in self if entry.get("assertion"))
+
     def __len__(self) -> int:
         return len(self._data["results"])
 
     def __getitem__(self, index: int) -> dict[str, Any]:
-        return dict(self._data["results"][index])
+        return dict(self._data["results"][operator.index(index)])
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return map(dict, self._data["results"])
@@ -72,6 +78,8 @@ class Result(_Report):
 
         `part` names another list of the JSON, such as `differences`.
         """
+        if part != "differences" and not isinstance(self._data.get(part), list):
+            raise ValueError(f"there is no list `{part}`; try `results` or `differences`")
         entries = self._data.get(part, [])
         fields = dict.fromkeys(field for entry in entries for field in entry)
         # A name that is also a field's gets a prefix, as in pflanc's CSV.
