@@ -27,12 +27,18 @@ impl Marks {
         Some(number)
     }
 
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.list.is_empty()
     }
 
     pub fn clear(&mut self) {
-        while self.pop().is_some() {}
+        for number in self.list.drain(..) {
+            self.is_marked[number as usize] = false;
+        }
     }
 }

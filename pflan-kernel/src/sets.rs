@@ -35,6 +35,10 @@ pub const LARGEST_PART: f64 = 1e90;
 /// A smaller total may owe its digits to the order in which the parts were multiplied.
 const SMALLEST_TOTAL: f64 = 1e-200;
 
+/// Copying a member takes a small part of the time to evaluate it anew, and copying a set takes longer.
+const COPIES_FOR_AN_UPDATE: usize = 16;
+const UPDATES_FOR_A_SET: usize = 2;
+
 /// A member's weight, or one of two negative marks. An enum would double the size of a large model's table.
 #[derive(Clone, Copy)]
 struct Offer(f64);
@@ -56,6 +60,7 @@ enum Shared {
     Doubtful,
 }
 
+#[derive(Clone)]
 struct SetState {
     weights: Weights,
     shared: Shared,
@@ -68,6 +73,13 @@ struct SetState {
     is_refusing: bool,
     /// The refused members. It stays empty where `weights` keeps track of them.
     refused: Vec<u32>,
+}
+
+/// The fields of [`Sets`] that depend on the state, as they are at the start of a run.
+struct AtStart {
+    offers: Box<[Offer]>,
+    sets: Box<[SetState]>,
+    rates: [SumTree; 2],
 }
 
 pub(super) struct Sets<M: Model> {
@@ -88,6 +100,8 @@ pub(super) struct Sets<M: Model> {
     /// What differs from the run's start, and is all that the next run must evaluate anew.
     changed_members: Marks,
     changed_sets: Marks,
+    /// It is kept once a run has changed so much that copying is quicker.
+    at_start: Option<AtStart>,
     /// Whether nothing is known of the current state.
     is_forgotten: bool,
     /// In a state with a doubtful set: each enabled edge, after the sum of the rates up to its own.
@@ -123,6 +137,7 @@ impl<M: Model> Sets<M> {
             readmitting: 0,
             changed_members: Marks::new(tables.members.len()),
             changed_sets: Marks::new(tables.sets.len()),
+            at_start: None,
             is_forgotten: true,
             listed: Vec::new(),
         }
@@ -136,6 +151,37 @@ impl<M: Model> Sets<M> {
     /// The state has been replaced by the initial one.
     pub fn restart(&mut self, parts: &Parts<M>, s: &State<M>, env: &Environment) {
         self.readmit(u64::MAX);
+        let has_changed_much = self.changed_members.len() * COPIES_FOR_AN_UPDATE
+            > self.offers.len()
+            && self.changed_members.len() > UPDATES_FOR_A_SET * self.sets.len();
+        match self
+            .at_start
+            .as_ref()
+            .filter(|_| has_changed_much && !self.is_forgotten)
+        {
+            Some(at_start) => {
+                self.offers.copy_from_slice(&at_start.offers);
+                self.sets.clone_from_slice(&at_start.sets);
+                self.rates.clone_from(&at_start.rates);
+                self.dependencies.stale_members.clear();
+                self.dependencies.stale_sets.clear();
+                self.unsummed.clear();
+            }
+            None => self.undo_changes(parts, s, env),
+        }
+        if has_changed_much && self.at_start.is_none() {
+            self.at_start = Some(AtStart {
+                offers: self.offers.clone(),
+                sets: self.sets.clone(),
+                rates: self.rates.clone(),
+            });
+        }
+        self.dependencies.restart(s, env);
+        self.changed_members.clear();
+        self.changed_sets.clear();
+    }
+
+    fn undo_changes(&mut self, parts: &Parts<M>, s: &State<M>, env: &Environment) {
         while let Some(member) = self.changed_members.pop() {
             self.dependencies.stale_members.insert(member);
         }
@@ -143,9 +189,6 @@ impl<M: Model> Sets<M> {
             self.dependencies.stale_sets.insert(set);
         }
         self.update(parts, s, env);
-        self.dependencies.restart(s, env);
-        self.changed_members.clear();
-        self.changed_sets.clear();
     }
 
     /// Must be called for each edge of a step, in the state before it.

@@ -9,6 +9,7 @@ use std::ops::Range;
 ///
 /// Sums are made afresh from their halves, so they depend on the weights alone and no rounding
 /// error builds up.
+#[derive(Clone)]
 pub(super) struct SumTree(Vec<f64>);
 
 impl SumTree {

@@ -14,6 +14,7 @@ const BLOCK: usize = 32;
 /// While one member in so many is present, guessing finds one sooner than counting does.
 const SPARSEST_GUESSED: usize = 6;
 
+#[derive(Clone)]
 pub(super) enum Weights {
     /// Each is this weight until it is refused.
     Fixed(f64, Shuffle),
@@ -67,6 +68,7 @@ impl Weights {
 }
 
 /// Draws without replacement, by the swaps of Fisher and Yates. They are undone in reverse.
+#[derive(Clone)]
 pub(super) struct Shuffle {
     /// The first `count` entries of `order` can be drawn.
     count: u32,
@@ -112,6 +114,7 @@ impl Shuffle {
 }
 
 /// Some of the numbers below `capacity`, as bits, with their count in each word and each block.
+#[derive(Clone)]
 pub(super) struct Subset {
     capacity: usize,
     count: u32,
@@ -157,7 +160,9 @@ impl Subset {
             return self.nth(random.below(self.count as usize) as u32);
         }
         loop {
-            let guess = random.below(self.capacity);
+            // Two guesses at a time make the loop's end easier to predict.
+            let [first, second] = [(); 2].map(|()| random.below(self.capacity));
+            let guess = std::hint::select_unpredictable(self.contains(first), first, second);
             if self.contains(guess) {
                 return guess;
             }

@@ -152,6 +152,21 @@ fn native_code_gives_the_bits_of_the_interpreter() {
     });
 }
 
+/// A short run is undone member by member, and after a long one the start is copied back.
+#[test]
+fn no_run_depends_on_how_the_one_before_was_undone() {
+    let model = "var stock = 5; var wear[100] = 0;
+        process Idle(i) = [stock > 0] (start, 0.1, {stock = stock - 1}).Busy(i);
+        process Busy(i) = (finish, 10, {wear[i] = wear[i] + 1, stock = stock + 1}).Idle(i)
+            + (jam, 0.1 * (1 + wear[i])).0;
+        init each i in 0..100 { Idle(i) };
+        queries { eval E[ sum i in 0..100 { i * wear[i] } when do(jam) or stock == 3 and steps < 3 ]; }";
+    let program = program(model, StoreForm::Auto, Thresholds::default(), false);
+    assert!(!program.ir().schedule.sets.is_empty());
+    let experiment = prepare(&program, 1000);
+    replays(&*experiment, &values(&*experiment, 200)).unwrap();
+}
+
 #[test]
 fn random_models_give_the_exact_answers() {
     check_all(seeds(24), |seed| {

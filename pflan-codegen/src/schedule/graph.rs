@@ -16,6 +16,9 @@ use crate::ids::{ExprId, Id};
 
 const FEWEST_SIGNAL_READERS: usize = 3;
 
+/// A transition lists this many readers of an input itself, which spares a step the detour.
+const MOST_READERS_COPIED: usize = 4;
+
 type Nodes = Vec<u32>;
 
 pub fn build(ir: &mut Ir, sets: &[RejectionSet], observer: &mut Observer) -> DependencyGraph {
@@ -82,11 +85,14 @@ pub fn build(ir: &mut Ir, sets: &[RejectionSet], observer: &mut Observer) -> Dep
             .into_iter();
         // The kernel finds out which element or features it is.
         let known = writes.filter(|(input, _)| !matches!(input, Input::AnyElement { .. }));
-        readers.push(
-            known
-                .filter_map(|(input, _)| nodes.get(&input).copied())
-                .collect(),
-        );
+        let mut own = Nodes::new();
+        for node in known.filter_map(|(input, _)| nodes.get(&input).copied()) {
+            match &readers[node as usize - leaves] {
+                few if few.len() <= MOST_READERS_COPIED => own.extend(few),
+                _ => own.push(node),
+            }
+        }
+        readers.push(own);
     }
     readers.iter_mut().for_each(tidy);
     DependencyGraph {

@@ -86,11 +86,8 @@ impl Keys {
 #[repr(align(64))]
 struct Bucket([u32; SLOTS_OF_A_BUCKET]);
 
-/// Buckets are fetched this many keys before they are needed.
+/// Buckets are fetched so many keys before they are needed.
 const AHEAD: usize = 24;
-
-/// The number of a key that no slot names.
-const ABSENT: u32 = u32::MAX;
 
 const SLOTS_OF_A_BUCKET: usize = 16;
 const EMPTY: Bucket = Bucket([0; SLOTS_OF_A_BUCKET]);
@@ -101,8 +98,6 @@ const EMPTY: Bucket = Bucket([0; SLOTS_OF_A_BUCKET]);
 pub struct KeySet {
     pub keys: Keys,
     buckets: Vec<Bucket>,
-    /// A buffer for those of a batch.
-    hashes: Vec<u32>,
 }
 
 impl Default for KeySet {
@@ -110,7 +105,6 @@ impl Default for KeySet {
         KeySet {
             keys: Keys::default(),
             buckets: vec![EMPTY],
-            hashes: Vec::new(),
         }
     }
 }
@@ -139,53 +133,27 @@ impl KeySet {
     #[inline(always)]
     fn insert_all_of_width(&mut self, width: usize, batch: &Keys, numbers: &mut Vec<u32>) {
         let key = |index: usize| &batch.words[index * width..][..width];
-        let mut hashes = std::mem::take(&mut self.hashes);
-        hashes.clear();
-        hashes.extend((0..batch.len()).map(|index| hash(key(index))));
-        // Neither a bucket nor the key that it names is in the cache. Each pass fetches for the next.
-        for &hash in hashes.iter().take(AHEAD) {
-            prefetch(&self.buckets[self.home(hash)]);
-        }
         numbers.clear();
-        numbers.extend(hashes.iter().enumerate().map(|(index, &hash)| {
-            if let Some(&later) = hashes.get(index + AHEAD) {
-                prefetch(&self.buckets[self.home(later)]);
+        numbers.extend((0..batch.len()).map(|index| hash(key(index))));
+        (numbers.iter().take(AHEAD)).for_each(|&hash| self.prefetch(hash));
+        for index in 0..numbers.len() {
+            if let Some(&later) = numbers.get(index + AHEAD) {
+                self.prefetch(later);
             }
-            let number = self.likely_number(hash);
-            prefetch(
-                self.keys
-                    .words
-                    .as_ptr()
-                    .wrapping_add(number as usize * width),
-            );
-            number
-        }));
-        for (index, (number, &hash)) in numbers.iter_mut().zip(&hashes).enumerate() {
-            if *number == ABSENT {
-                // It may have come earlier in this batch.
-                *number = self.likely_number(hash);
-            }
-            let key = key(index);
-            *number = match *number {
-                ABSENT if self.try_to_place(self.home(hash), hash, self.keys.len()) => {
-                    self.add(key)
-                }
-                known if self.is_at(known, key) => known,
+            let (key, hash, mask) = (key(index), numbers[index], self.mask());
+            // Mostly one slot has the bits of the hash, or none. If more have, their numbers
+            // mix, `is_at` refuses the result, and the slow path takes over.
+            let slots = self.buckets[self.home(hash)].0.iter();
+            let tagged = slots.fold(0, |all, &slot| {
+                all | if (slot ^ hash) & !mask == 0 { slot } else { 0 }
+            });
+            let number = (tagged & mask).wrapping_sub(1);
+            numbers[index] = match tagged {
+                0 if self.try_to_place(self.home(hash), hash, self.keys.len()) => self.add(key),
+                1.. if self.is_at(number, key) => number,
                 _ => self.insert_slowly(key, hash),
             };
         }
-        self.hashes = hashes;
-    }
-
-    /// Mostly one slot of the home bucket has the bits of the hash, or none does. If more have,
-    /// their numbers mix, and `is_at` refuses the result.
-    #[inline(always)]
-    fn likely_number(&self, hash: u32) -> u32 {
-        let (slots, mask) = (self.buckets[self.home(hash)].0.iter(), self.mask());
-        let tagged = slots.fold(0, |all, &slot| {
-            all | if (slot ^ hash) & !mask == 0 { slot } else { 0 }
-        });
-        (tagged & mask).wrapping_sub(1)
     }
 
     #[inline(always)]
@@ -229,6 +197,20 @@ impl KeySet {
         }
     }
 
+    /// A bucket is seldom in the cache.
+    #[inline(always)]
+    fn prefetch(&self, hash: u32) {
+        let bucket = &self.buckets[self.home(hash)];
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: it is only a hint, which every x86-64 processor takes.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(bucket.0.as_ptr().cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        std::hint::black_box(bucket.0[0]);
+    }
+
     #[cold]
     fn grow(&mut self, keys: usize) {
         // The keys are enough to rebuild it, so the old table can go first.
@@ -237,7 +219,7 @@ impl KeySet {
         self.buckets = vec![EMPTY; slots / SLOTS_OF_A_BUCKET];
         for number in 0..self.keys.len() {
             if number + AHEAD < self.keys.len() {
-                prefetch(&self.buckets[self.home(hash(self.keys.get(number + AHEAD)))]);
+                self.prefetch(hash(self.keys.get(number + AHEAD)));
             }
             let hash = hash(self.keys.get(number));
             let mut bucket = self.home(hash);
@@ -257,19 +239,6 @@ impl KeySet {
     fn mask(&self) -> u32 {
         (SLOTS_OF_A_BUCKET * self.buckets.len() - 1) as u32
     }
-}
-
-/// It is only a hint, so the address need not be valid.
-#[inline(always)]
-fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: it reads nothing, and every x86-64 processor has it.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }
 
 /// Words that are 0 add nothing, so widening a key keeps its hash.
