@@ -250,9 +250,20 @@ impl Means<'_> {
             mean_of(&|value| (-value).max(0.0)),
         );
         // Measured from either end too, a mean that lies near that end keeps its digits.
+        let (above, below) = (
+            mean_of(&|value| value - least),
+            mean_of(&|value| most - value),
+        );
         let mut mean = (gains - losses)
-            .intersection(Bounds::exact(least) + mean_of(&|value| value - least))
-            .intersection(Bounds::exact(most) - mean_of(&|value| most - value));
+            .intersection(Bounds::exact(least) + above)
+            .intersection(Bounds::exact(most) - below);
+        // A distance from an end must not be rounded away, or the mean would seem to be that end.
+        if below.high > 0.0 {
+            mean.low = mean.low.min(most.next_down());
+        }
+        if above.high > 0.0 {
+            mean.high = mean.high.max(least.next_up());
+        }
         let mut parts = [gains.low, losses.low];
         for &(reward, factor) in &self.member.rewards {
             for (flow, is_loss) in self.rewards.parts[reward].into_iter().zip([false, true]) {
