@@ -6,7 +6,9 @@ use pflan_ir::ids::{ExprId, TransitionId};
 use pflan_ir::{Ir, Update};
 use rustc_hash::FxHashMap;
 
-use super::{Distance, Fork, Term, TermId};
+use super::Distance;
+use super::fork::Fork;
+use super::term::{Term, TermId};
 use crate::engine::machine::Inspector;
 use crate::engine::splitting::event::Event;
 use crate::engine::splitting::routes::Routes;

@@ -11,7 +11,7 @@ use pflan_ir::access::{self, Input};
 use pflan_ir::ids::ExprId;
 use rustc_hash::FxBuildHasher;
 
-use super::{Term, TermId};
+use super::term::{Term, TermId};
 
 /// Each takes a pilot and runs of its own. Beyond this many, some are taken together.
 const MOST_MODES: usize = 8;

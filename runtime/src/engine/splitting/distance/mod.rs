@@ -12,10 +12,12 @@
 
 mod build;
 mod fork;
+mod term;
 
-use pflan_ir::ids::{ExprId, Id, LocationId};
+use pflan_ir::ids::Id;
 
 use self::fork::Fork;
+use self::term::{Term, TermId};
 use crate::engine::machine::{Evaluator, Machine, Outcome};
 
 /// The terms of the guess. Each reads only those before it.
@@ -27,30 +29,6 @@ pub struct Distance {
     fork: Option<Fork>,
     /// The step before which the goal cannot hold, or 0.
     pub opens: f64,
-}
-
-type TermId = usize;
-
-#[derive(Clone, PartialEq)]
-enum Term {
-    Constant(f64),
-    /// 0 if the test has the wanted value, and else the other term.
-    Unless(ExprId, bool, TermId),
-    /// How many moves of this size take one side to the other.
-    Gap {
-        sides: [ExprId; 2],
-        stride: f64,
-        is_strict: bool,
-    },
-    Sum(Vec<TermId>),
-    Least(Vec<TermId>),
-    /// The sum of so many of the least terms.
-    Cheapest(usize, Vec<TermId>),
-    /// `d / (1 + d)`, which only breaks ties between whole numbers.
-    Fraction(TermId),
-    /// The other term if a part stands there, and else infinity.
-    At(LocationId, TermId),
-    EnabledMoves,
 }
 
 /// Buffers for [`Distance::from`].
