@@ -9,7 +9,7 @@ use pflan_syntax::source::Span;
 use rustc_hash::FxHashSet;
 
 use crate::index::{Index, Kind, Occurrence, Symbol};
-use crate::recovery::item_around;
+use crate::recovery::{item_around, words};
 
 /// A line may have thousands of features. The editor asks again as the word grows.
 const MOST_OFFERED: usize = 200;
@@ -109,16 +109,14 @@ pub fn at(index: &Index, cursor: Span) -> CompletionList {
         }
     };
     let own = names_of_item(item).into_iter().filter(is_new);
-    let names = Vec::from_iter(own.map(|(name, kind)| (name, Some(kind))).chain(names));
+    let names = own.map(|(name, kind)| (name, Some(kind))).chain(names);
     let keywords = ITEM_KEYWORDS
         .into_iter()
         .chain(KEYWORDS)
         .chain(built_in_names());
     let keywords = keywords.filter(|_| wanted.is_none() && is_pflan && !is_in_quotes);
 
-    let candidates = names
-        .into_iter()
-        .chain(keywords.map(|keyword| (keyword, None)));
+    let candidates = names.chain(keywords.map(|keyword| (keyword, None)));
     let matching =
         candidates.filter_map(|(name, kind)| Some((name.to_lowercase().find(&typed)?, name, kind)));
     let mut matching: Vec<_> = matching.collect();
@@ -157,22 +155,19 @@ fn without_word<'a>(before: &'a str, index: &Index) -> &'a str {
 
 /// What the text of an item declares: a process, the arguments of it or of a `let`, and loops' names.
 fn names_of_item(item: &str) -> Vec<(&str, Kind)> {
-    let words_of =
-        |text| str::split(text, |next| !is_word_character(next)).filter(|word| !word.is_empty());
     let head = item.split('=').next().unwrap_or(item);
     let mut names = Vec::new();
-    if let [keyword @ ("process" | "let"), name, arguments @ ..] =
-        &Vec::from_iter(words_of(head))[..]
+    if let [keyword @ ("process" | "let"), name, arguments @ ..] = &Vec::from_iter(words(head))[..]
     {
         names.extend((*keyword == "process").then_some((*name, Kind::Process)));
         names.extend(arguments.iter().map(|&argument| (argument, Kind::Local(0))));
     }
-    for words in Vec::from_iter(words_of(item)).windows(3) {
+    for three in Vec::from_iter(words(item)).windows(3) {
         if let [
             "all" | "any" | "choose" | "each" | "for" | "sum",
             name,
             "in",
-        ] = *words
+        ] = *three
         {
             let local = (name, Kind::Local(0));
             names.extend((!names.contains(&local)).then_some(local));

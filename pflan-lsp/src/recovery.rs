@@ -71,7 +71,7 @@ impl<'a> Damage<'a> {
     }
 }
 
-fn words(text: &str) -> impl Iterator<Item = &str> {
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
     let words = text.split(|next: char| !next.is_alphanumeric() && next != '_');
     words.filter(|word| !word.is_empty())
 }

@@ -225,8 +225,7 @@ impl Engine {
         let Some(witness) = self.archive.find(question.demands()) else {
             return false;
         };
-        let (index, scratch) = (&self.index, &mut self.scratch);
-        (self.values).adopt(witness, |literal| scratch.adopt(index, literal));
+        self.scratch.adopt(&self.index, &mut self.values, witness);
         true
     }
 
@@ -245,9 +244,8 @@ impl Engine {
     fn fall_back(&mut self, question: Question) -> bool {
         let satisfiable = self.fallback.solve(question.demands());
         if satisfiable {
-            let (index, scratch) = (&self.index, &mut self.scratch);
             let solution = self.fallback.solution();
-            (self.values).adopt(&solution, |literal| scratch.adopt(index, literal));
+            self.scratch.adopt(&self.index, &mut self.values, &solution);
         } else {
             let core: Vec<Literal> = self.fallback.core().collect();
             self.refusals.record(&core, question.installed);

@@ -125,6 +125,11 @@ fn draws_all(ir: &Ir, thresholds: &Thresholds) -> bool {
     ir.control.slots >= thresholds.slots || slots.len() >= thresholds.solver_edges
 }
 
+/// Whether a member has its whole weight or none.
+fn is_all_or_nothing(ir: &Ir, term: &Factored) -> bool {
+    term.own.is_none_or(|own| ir.exprs.traits(own).is_truth)
+}
+
 fn leading(term: &Factored) -> Option<&Ordered> {
     Some(&term.window.as_ref()?.leading)
 }
@@ -157,8 +162,7 @@ fn by_location(ir: &Ir, group: Vec<Candidate>) -> Vec<Vec<Candidate>> {
 /// A set whose members have one weight needs no tree of sums, so a common weight gets its own set.
 fn by_weight(ir: &Ir, group: Vec<Candidate>, thresholds: &Thresholds) -> Vec<Vec<Candidate>> {
     let weight = |Candidate { term, .. }: &Candidate| {
-        let is_all_or_nothing = term.own.is_none_or(|own| ir.exprs.traits(own).is_truth);
-        (is_all_or_nothing && term.window.is_none()).then_some(term.weight.to_bits())
+        (is_all_or_nothing(ir, term) && term.window.is_none()).then_some(term.weight.to_bits())
     };
     let mut counts = FxHashMap::<Option<u64>, usize>::default();
     (group.iter()).for_each(|one| *counts.entry(weight(one)).or_default() += 1);
@@ -204,7 +208,7 @@ fn build(
     let is_local = candidates.iter().all(|one| one.location == first.location);
     let is_uniform = candidates.iter().all(|Candidate { location, term, .. }| {
         term.weight == first.term.weight
-            && term.own.is_none_or(|own| ir.exprs.traits(own).is_truth)
+            && is_all_or_nothing(ir, term)
             && (is_local || !ir.control.locations[*location].is_counted)
     });
     let mut observe = |expr: Option<ExprId>| Some(observer.observe(ir, expr?));

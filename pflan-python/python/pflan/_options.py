@@ -6,7 +6,7 @@ import difflib
 import os
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
-from typing import Any, SupportsFloat, cast
+from typing import Any, SupportsFloat
 
 from pflan import _native
 
@@ -25,10 +25,8 @@ def assignments(params: Params | None) -> list[tuple[str, list[float]]]:
 def _numbers(name: str, values: SupportsFloat | Iterable[SupportsFloat]) -> list[float]:
     if isinstance(values, str | bytes):
         raise TypeError(f"`{name}` needs a number or a list of numbers, not {values!r}")
-    if isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0:
-        numbers = [float(one) for one in values]
-    else:
-        numbers = [float(cast(SupportsFloat, values))]
+    values = _plain(values)
+    numbers = [float(one) for one in values] if isinstance(values, Iterable) else [float(values)]
     if not numbers:
         raise ValueError(f"the sweep of `{name}` has no values")
     return numbers
@@ -39,8 +37,7 @@ def arguments(options: Mapping[str, Any]) -> list[str]:
     known = {name.replace("-", "_"): name for name in _native.option_names()}
     written: list[str] = []
     for keyword, given in options.items():
-        # NumPy's scalars become Python's, so that its `True_` is a flag too.
-        value = given.item() if getattr(given, "ndim", None) == 0 else given
+        value = _plain(given)
         if keyword not in known.keys() - _REPLACED:
             close = difflib.get_close_matches(keyword, [*known.keys() - _REPLACED, "params"], n=1)
             hint = f"; did you mean `{close[0]}`?" if close else "; a param goes in `params`"
@@ -54,6 +51,11 @@ def arguments(options: Mapping[str, Any]) -> list[str]:
         elif value is not None and value is not False:
             written.append(f"--{known[keyword]}={_text(keyword, value)}")
     return written
+
+
+def _plain(value: Any) -> Any:
+    """Make NumPy's scalars Python's, so that its `True_` is a flag and a 0-d array no list."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 def _text(keyword: str, value: Any) -> str:

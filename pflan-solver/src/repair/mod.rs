@@ -98,10 +98,12 @@ impl Scratch {
         }
     }
 
-    /// For a literal that has become true without a repair.
-    pub fn adopt(&mut self, index: &Index, literal: Literal) {
-        self.holders.adopt(index, literal);
-        self.counts.adopt(index, literal);
+    /// Takes a solution that no repair has found as the witness.
+    pub fn adopt(&mut self, index: &Index, values: &mut Assignment, solution: &[u64]) {
+        values.adopt(solution, |literal| {
+            self.holders.adopt(index, literal);
+            self.counts.adopt(index, literal);
+        });
     }
 
     pub fn effort(&self) -> usize {

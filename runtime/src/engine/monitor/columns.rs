@@ -243,7 +243,7 @@ pub fn evaluate(
             Op::Function(function) => {
                 left.zip(&right, rows, |left, right| function.apply(left, right))
             }
-            _ => unreachable!("the compiler call_groups no other operator"),
+            _ => unreachable!("the compiler groups the calls of no other operator"),
         };
     }
     Ok(left)

@@ -26,12 +26,15 @@ pub struct Mode {
 }
 
 impl Mode {
-    /// Gives none if the event has only one.
+    /// Gives none if the event has only one, or the user has given the importance.
     pub fn all_of(event: Event<'_>, machine: &mut Machine<'_>, seed: u64) -> Vec<Mode> {
+        if event.levels().is_some() {
+            return Vec::new();
+        }
         // A fault in the first state is the first run's to report.
         let _ = machine.start(seed, 0);
         let whole = Distance::to(&event, &machine.inspect(), false);
-        if event.levels().is_some() || whole.modes() < 2 {
+        if whole.modes() < 2 {
             return Vec::new();
         }
         let distances = Vec::from_iter((0..whole.modes()).map(|mode| whole.to_mode(mode)));

@@ -162,25 +162,36 @@ impl<'a> Pilot<'_, 'a> {
         // if those before it fail.
         let kind = |one: &Importance| (one.knows_all_states(), one.start());
         for alike in importances.chunk_by(|one, other| kind(one) == kind(other)) {
-            for most_work in TRIAL_BUDGETS {
-                for importance in alike {
-                    let mut challenge = |looks_ahead| {
-                        let mut candidate = self.candidate(importance, looks_ahead, starts)?;
-                        self.challenge(&mut candidate, most_work, best)
-                    };
-                    if !self.event.is_timeless() || challenge(true)? {
-                        challenge(false)?;
-                    }
-                }
-                if best.as_ref().is_some_and(Trial::is_good) {
-                    break;
-                }
-            }
+            self.try_budgets(alike, starts, best)?;
             if let Some(best) = best {
                 self.reduce_variance(best, starts)?;
                 if best.is_good() {
                     break;
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries the importances with more and more work, until a scheme is good.
+    fn try_budgets(
+        &self,
+        importances: &[Importance],
+        starts: &[Start],
+        best: &mut Option<Trial>,
+    ) -> Result<(), Unfinished> {
+        for most_work in TRIAL_BUDGETS {
+            for importance in importances {
+                let mut challenge = |looks_ahead| {
+                    let mut candidate = self.candidate(importance, looks_ahead, starts)?;
+                    self.challenge(&mut candidate, most_work, best)
+                };
+                if !self.event.is_timeless() || challenge(true)? {
+                    challenge(false)?;
+                }
+            }
+            if best.as_ref().is_some_and(Trial::is_good) {
+                break;
             }
         }
         Ok(())
