@@ -4,9 +4,11 @@
 //! whether a run has settled.
 
 mod abstraction;
+mod bucket;
 mod codec;
 mod frozen;
 mod key_set;
+mod keys;
 mod magnitude;
 mod relevance;
 mod search;
@@ -17,7 +19,8 @@ mod term_hash;
 
 pub use abstraction::Abstraction;
 pub use codec::Cursor;
-pub use key_set::{KeySet, Keys};
+pub use key_set::KeySet;
+pub use keys::Keys;
 pub use relevance::{Flows, Relevance};
 pub use search::{Search, Visit};
 pub use settled::{Constancy, constancy};

@@ -8,7 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::abstraction::Abstraction;
 use super::codec::{Codec, Cursor};
-use super::key_set::{KeySet, Keys};
+use super::key_set::KeySet;
+use super::keys::Keys;
 use super::space::{FAULT, OWN_WORDS, STEPS, StateFault, StateSpace};
 use crate::engine::machine::{Machine, Saved};
 use crate::kernel::abi::{Fault, FaultKind, Move, WordChange};

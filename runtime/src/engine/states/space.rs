@@ -3,7 +3,7 @@
 use pflan_markov::Matrix;
 
 use super::codec::{Codec, Cursor};
-use super::key_set::Keys;
+use super::keys::Keys;
 use crate::kernel::abi::Fault;
 
 /// The search puts these two words before those that a machine saves.
