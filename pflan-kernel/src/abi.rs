@@ -296,9 +296,13 @@ pub struct Move {
     pub outcome: u32,
 }
 
-/// What the host knows of a model whose states it searches.
+/// What the host knows of a model whose states it searches, and of the current state.
 #[repr(C)]
 pub struct SearchRequest<'a> {
+    /// The words that the machine was loaded with.
+    pub saved: Slice<'a, u64>,
+    /// The transitions whose moves are not to be taken, in ascending order.
+    pub skipped: Slice<'a, u32>,
     /// For each transition, bit `v % 64` if a step may change variable `v`. All bits are set if it
     /// may change features.
     pub writes: Slice<'a, u64>,
@@ -306,30 +310,32 @@ pub struct SearchRequest<'a> {
     pub has_history: bool,
 }
 
-/// Where an enabled move leads, as the saved words that it changes.
-#[derive(Clone, Copy, Debug)]
+/// Where the enabled moves lead, as the saved words that they change.
 #[repr(C)]
-pub struct Successor {
-    pub taken: Move,
-    /// Where its changes end in [`Successors::changes`]. They start where the last ones ended.
-    pub end: usize,
-    /// If there is one, the changes mean nothing.
+pub struct Successors<'a> {
+    pub moves: Slice<'a, Move>,
+    pub changes: Slice<'a, WordChange>,
+    /// These moves have no changes.
+    pub failed: Slice<'a, FailedMove>,
+    /// A fault in the rates. The moves are then those that seemed to be enabled.
     pub fault: Fault,
 }
 
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct WordChange {
+    /// A position in [`Successors::moves`].
+    pub of_move: u32,
     /// In a model that grows, it may lie beyond the old words, which count as 0 there.
-    pub index: usize,
+    pub index: u32,
     pub word: u64,
 }
 
+#[derive(Clone, Copy, Debug)]
 #[repr(C)]
-pub struct Successors<'a> {
-    pub moves: Slice<'a, Successor>,
-    pub changes: Slice<'a, WordChange>,
-    /// A fault in the rates. The moves are then those that seemed to be enabled.
+pub struct FailedMove {
+    /// A position in [`Successors::moves`].
+    pub of_move: u32,
     pub fault: Fault,
 }
 

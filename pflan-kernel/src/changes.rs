@@ -4,6 +4,7 @@ use super::abi::WordChange;
 
 pub(super) struct Changes<'a> {
     pub saved: &'a [u64],
+    pub of_move: u32,
     pub list: &'a mut Vec<WordChange>,
 }
 
@@ -13,19 +14,28 @@ impl Changes<'_> {
     pub fn compare_word(&mut self, index: usize, word: u64) -> u64 {
         let old = self.saved[index];
         if word != old {
-            self.list.push(WordChange { index, word });
+            self.push(index, word);
         }
         old
     }
 
     /// Lists the differences from all the words of another state.
-    pub fn compare(self, words: &[u64]) {
+    pub fn compare(&mut self, words: &[u64]) {
         let at = |words: &[u64], index| words.get(index).copied().unwrap_or(0);
         for index in 0..words.len().max(self.saved.len()) {
             let word = at(words, index);
             if word != at(self.saved, index) {
-                self.list.push(WordChange { index, word });
+                self.push(index, word);
             }
         }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, index: usize, word: u64) {
+        self.list.push(WordChange {
+            of_move: self.of_move,
+            index: index as u32,
+            word,
+        });
     }
 }

@@ -123,8 +123,9 @@ unsafe extern "C" fn successors<M: UpdateRates>(
     let machine = machine!(handle);
     Successors {
         fault: machine.list_successors(request),
-        moves: Slice::new(&machine.successors),
+        moves: Slice::new(&machine.moves),
         changes: Slice::new(&machine.changes),
+        failed: Slice::new(&machine.failed),
     }
 }
 

@@ -300,8 +300,8 @@ impl<M: Model> Parts<M> {
 
     pub fn occupied_among(&self, slots: Range<usize>) -> impl Iterator<Item = (usize, u32, u32)> {
         let slots = slots.clone().zip(&self.slots.items()[slots]);
-        let slots = slots.map(|(index, slot)| (index, slot.location, slot.count as u32));
-        slots.filter(|&(.., count)| count > 0)
+        let slots = slots.filter(|(_, slot)| slot.count > 0.0);
+        slots.map(|(index, slot)| (index, slot.location, slot.count as u32))
     }
 
     pub fn save(&self, words: &mut Vec<u64>) {

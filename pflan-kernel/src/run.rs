@@ -3,8 +3,10 @@
 //! A turn has three phases: take the chosen move, update the rates, choose the next move. The host
 //! interleaves the phases of several runs.
 
+use std::mem;
+
 use super::abi::{
-    Fault, FaultKind, Host, Move, MoveList, Pause, RunRequest, SearchRequest, Status, Successor,
+    FailedMove, Fault, FaultKind, Host, Move, MoveList, Pause, RunRequest, SearchRequest, Status,
     WordChange,
 };
 use super::changes::Changes;
@@ -82,8 +84,8 @@ pub(super) struct Run<M: Model> {
     last_edge: u32,
     pub moves: Vec<Move>,
     pub words: Vec<u64>,
-    pub successors: Vec<Successor>,
     pub changes: Vec<WordChange>,
+    pub failed: Vec<FailedMove>,
 }
 
 impl<M: UpdateRates> Run<M> {
@@ -107,8 +109,8 @@ impl<M: UpdateRates> Run<M> {
             last_edge: 0,
             moves: Vec::new(),
             words: Vec::new(),
-            successors: Vec::new(),
             changes: Vec::new(),
+            failed: Vec::new(),
         }
     }
 
@@ -426,40 +428,46 @@ impl<M: UpdateRates> Run<M> {
     pub fn list_successors(&mut self, request: &SearchRequest<'_>) -> Fault {
         let fault = self.list(MoveList::Enabled).fault;
         let (model, steps) = (self.model, self.state.steps);
-        self.save();
-        let saved = std::mem::take(&mut self.words);
-        self.successors.clear();
-        self.changes.clear();
-        for index in 0..self.moves.len() {
-            let taken = self.moves[index];
+        let (mut moves, mut list) = (mem::take(&mut self.moves), mem::take(&mut self.changes));
+        if let skipped @ [_, ..] = request.skipped.get() {
+            moves.retain(|one| skipped.binary_search(&one.transition).is_err());
+        }
+        list.clear();
+        self.failed.clear();
+        for (of_move, &taken) in (0..).zip(&moves) {
+            let (saved, earlier) = (request.saved.get(), list.len());
+            let changes = &mut Changes {
+                saved,
+                of_move,
+                list: &mut list,
+            };
             if needs!(model, join_scopes) || (model.control().reads_deadlock && request.has_history)
             {
-                self.take_and_compare(taken, &saved, steps);
+                self.take_and_compare(taken, steps, changes);
             } else {
-                self.take_and_undo(taken, &saved, request.writes.get());
+                self.take_and_undo(taken, request.writes.get(), changes);
                 self.state.steps = steps;
             }
-            self.successors.push(Successor {
-                taken,
-                end: self.changes.len(),
-                fault: self.env.take_fault(),
-            });
+            if self.env.has_failed() {
+                let fault = self.env.take_fault();
+                self.failed.push(FailedMove { of_move, fault });
+                list.truncate(earlier);
+            }
         }
-        self.words = saved;
+        (self.moves, self.changes) = (moves, list);
         fault
     }
 
-    fn take_and_compare(&mut self, taken: Move, saved: &[u64], steps: u64) {
-        self.load(saved, steps);
+    fn take_and_compare(&mut self, taken: Move, steps: u64, changes: &mut Changes<'_>) {
+        self.load(changes.saved, steps);
         let choice = self.choice_of(taken, true);
         self.step_either(choice, taken.part as usize);
         self.save();
-        let list = &mut self.changes;
-        Changes { saved, list }.compare(&self.words);
+        changes.compare(&self.words);
     }
 
     #[inline(always)]
-    fn take_and_undo(&mut self, taken: Move, saved: &[u64], writes: &[u64]) {
+    fn take_and_undo(&mut self, taken: Move, writes: &[u64], changes: &mut Changes<'_>) {
         let (model, choice) = (self.model, self.choice_of(taken, false));
         let (edges, first_slot) = (model.control().edges, self.state.words());
         let mut written = writes[taken.transition as usize];
@@ -473,14 +481,12 @@ impl<M: UpdateRates> Run<M> {
             self.take_effect(choice.edge);
         }
         model.remember(&mut self.state, &self.env);
-        let list = &mut self.changes;
-        let mut changes = Changes { saved, list };
-        self.state.undo(written, &mut changes);
+        self.state.undo(written, changes);
         if M::MAY_SYNCHRONISE && is_joint {
-            return self.parts.undo(first_slot, &mut changes);
+            return self.parts.undo(first_slot, changes);
         }
         let (slot, target) = (choice.slot as usize, edges[choice.edge as usize].target);
-        let stepped = self.parts.try_step(slot, target, first_slot, &mut changes);
+        let stepped = self.parts.try_step(slot, target, first_slot, changes);
         if stepped.is_err() {
             self.env.fail(FaultKind::Growth, 0, 0.0);
         }
@@ -672,7 +678,7 @@ impl<M: UpdateRates> Run<M> {
     fn apply_jointly(&mut self, channel: u32) -> bool {
         let model = self.model;
         let control = model.control();
-        std::mem::swap(&mut self.chosen, &mut self.participants);
+        mem::swap(&mut self.chosen, &mut self.participants);
         for side in &self.participants {
             let slot = control.locations[side.location as usize].slot as usize;
             let target = control.edges[side.edge.edge as usize].target;

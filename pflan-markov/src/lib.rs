@@ -30,7 +30,7 @@ pub use chain::{Chain, Time, Zeno};
 pub use components::Components;
 pub use effort::{Effort, Progress};
 pub use long_run::{LongRun, long_run};
-pub use matrix::Matrix;
+pub use matrix::{Matrix, SharingBuilder};
 pub use measure::{Bounds, Measure};
 pub use transient::{Projection, Rewards, Snapshot, Transient, project};
 pub use values::{values_after_steps, values_at_the_end};

@@ -26,6 +26,11 @@ impl Factors {
         self.outgoing.bytes() + self.incoming.bytes()
     }
 
+    /// The entries that one solution visits.
+    pub fn work(&self) -> usize {
+        self.outgoing.entries() + self.incoming.entries() + self.pivots.len()
+    }
+
     /// Replaces the inflow of each state by its time.
     pub fn solve_in_place(&self, weights: &mut [f64]) {
         for (index, &(state, leaving)) in self.pivots.iter().enumerate() {

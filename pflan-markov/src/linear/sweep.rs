@@ -75,7 +75,7 @@ impl<'a> Sweep<'a> {
 
     /// The entries that a round visits.
     pub fn work(&self) -> usize {
-        let factors = self.blocks.iter().map(|block| block.factors.bytes() / 12);
+        let factors = self.blocks.iter().map(|block| block.factors.work());
         2 * (self.system.rates.entries() + factors.sum::<usize>()) + 8 * self.visits.len()
     }
 

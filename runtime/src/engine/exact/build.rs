@@ -10,7 +10,7 @@ use super::chain_plan::{ChainPlan, Column, Reward};
 use super::problem::Horizon;
 use crate::engine::machine::{Machine, RunFault, Saved, explain};
 use crate::engine::states::{Abstraction, KeySet, Keys, Search, Visit};
-use crate::kernel::abi::{Fault, Move, WordChange};
+use crate::kernel::abi::{Fault, Move};
 use crate::solving::{Limit, SolveError, SolveRequest, Stage};
 
 /// The work of a search between two checks of its limits.
@@ -306,33 +306,29 @@ impl<'a, 'm> Builder<'a, 'm> {
             if is_instant {
                 return (Kind::Final, false);
             }
-            let (index, word) = (self.action_word, 0);
-            self.search.pass_to(&[WordChange { index, word }]);
+            self.search.pass_to(self.action_word, 0);
             return (Kind::Entry, true);
         }
-        let mut position = self.search.transitions() as u32;
-        let (chain_plan, increments) = (self.chain_plan, &mut self.built.increments);
-        let (ir, mut is_immediate) = (self.search.machine.program.ir(), false);
-        let moves = self.search.expand(|taken, changes| {
-            is_immediate = self.has_immediates && takes_no_time(ir, taken);
-            for change in changes {
-                let (reward, amount) = match self.counted.get(change.index) {
+        let first = self.search.transitions() as u32;
+        let ir = self.search.machine.program.ir();
+        let expansion = self.search.expand();
+        if !self.chain_plan.rewards.is_empty() {
+            for change in expansion.changes {
+                let (reward, amount) = match self.counted.get(change.index as usize) {
                     Some(&reward) => (reward, f64::from_bits(change.word)),
-                    None if change.index == self.action_word => (
-                        chain_plan
-                            .rewards
-                            .get_index_of(&Reward::Action(change.word as u32)),
-                        1.0,
-                    ),
-                    None => break,
+                    None if change.index as usize == self.action_word => {
+                        let action = Reward::Action(change.word as u32);
+                        (self.chain_plan.rewards.get_index_of(&action), 1.0)
+                    }
+                    None => continue,
                 };
                 if let Some(reward) = reward {
-                    increments[reward].push((position, amount));
+                    self.built.increments[reward].push((first + change.of_move, amount));
                 }
             }
-            position += 1;
-        });
-        if moves > 0 {
+        }
+        if expansion.transitions > 0 {
+            let is_immediate = self.has_immediates && take_no_time(ir, expansion.moves);
             return (Kind::Moving { is_late }, is_immediate);
         }
         if !self.is_continuous {
@@ -344,7 +340,7 @@ impl<'a, 'm> Builder<'a, 'm> {
     /// A fault in the rates counts as one, so that expanding the state meets it.
     fn has_immediate_move(&mut self) -> bool {
         let ir = self.search.machine.program.ir();
-        let any = |moves: &[Move]| moves.first().is_some_and(|&one| takes_no_time(ir, one));
+        let any = |moves: &[Move]| take_no_time(ir, moves);
         self.has_immediates && self.search.machine.enabled_moves().map_or(true, any)
     }
 
@@ -406,6 +402,8 @@ impl<'a, 'm> Builder<'a, 'm> {
     }
 }
 
-fn takes_no_time(ir: &Ir, taken: Move) -> bool {
-    ir.transitions[TransitionId(taken.transition)].is_immediate
+/// The moves that compete in a state are all immediate, or none is.
+fn take_no_time(ir: &Ir, moves: &[Move]) -> bool {
+    let first = moves.first();
+    first.is_some_and(|one| ir.transitions[TransitionId(one.transition)].is_immediate)
 }

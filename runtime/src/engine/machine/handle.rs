@@ -342,10 +342,11 @@ impl<'a> Machine<'a> {
         checked(call!(self.take(taken))).map(drop)
     }
 
-    /// Takes each enabled move from the current state. The machine must be loaded afterwards.
+    /// Takes each enabled move from the current state, which must be `saved`, unless its transition
+    /// is in the sorted list `skipped`. The machine must be loaded afterwards.
     #[inline]
-    pub fn successors(&mut self) -> Successors<'_> {
-        let request = self.program.search_request();
+    pub fn successors(&mut self, saved: &[u64], skipped: &[u32]) -> Successors<'_> {
+        let request = self.program.search_request(saved, skipped);
         call!(self.successors(&request))
     }
 

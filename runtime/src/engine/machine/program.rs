@@ -138,9 +138,15 @@ impl Program {
     }
 
     #[inline]
-    pub(super) fn search_request(&self) -> SearchRequest<'_> {
+    pub(super) fn search_request<'r>(
+        &'r self,
+        saved: &'r [u64],
+        skipped: &'r [u32],
+    ) -> SearchRequest<'r> {
         let writes = self.writes.get_or_init(|| written_words(&self.ir));
         SearchRequest {
+            saved: Slice::new(saved),
+            skipped: Slice::new(skipped),
             writes: Slice::new(writes),
             has_history: !self.ir.history.is_empty(),
         }

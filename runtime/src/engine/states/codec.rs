@@ -89,8 +89,8 @@ impl Codec {
         }
     }
 
-    /// Finds the bits of the key that change when this word of the cursor does. The caller must flip
-    /// those that it gives in the key's first word. For any others it calls `flip` with a word's place.
+    /// Finds the bits of the key that change when this word of the cursor does. It calls `flip`
+    /// with the place of a word in the key, and the bits there.
     #[inline(always)]
     pub fn change(
         &mut self,
@@ -98,19 +98,16 @@ impl Codec {
         index: usize,
         word: u64,
         mut flip: impl FnMut(usize, u64),
-    ) -> u64 {
+    ) {
         let difference = cursor.codes.get(index).unwrap_or(&0) ^ self.code(index, word);
         let hash = (difference ^ (index as u64) << 20).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let slot = (hash >> (64 - RECENT_FLIPS.ilog2())) as usize;
         let known = self.recent[slot];
-        if known.difference != difference || known.index as usize != index {
-            self.find_flips(slot, index, difference, &mut flip);
-        } else if known.part == 0 {
-            return known.mask;
-        } else {
+        if known.difference == difference && known.index as usize == index {
             flip(known.part as usize, known.mask);
+        } else {
+            self.find_flips(slot, index, difference, flip);
         }
-        0
     }
 
     #[inline(never)]
@@ -119,7 +116,7 @@ impl Codec {
         slot: usize,
         index: usize,
         difference: u64,
-        flip: &mut dyn FnMut(usize, u64),
+        mut flip: impl FnMut(usize, u64),
     ) {
         if index >= self.first.len() {
             self.first.resize(index + 1, 0);
@@ -201,8 +198,7 @@ mod tests {
             let mut key = keys[keys.len() - 1];
             codec.decode(&key, &mut cursor);
             for (index, &word) in state.iter().enumerate() {
-                let first = codec.change(&cursor, index, word, |part, mask| key[part] ^= mask);
-                key[0] ^= first;
+                codec.change(&cursor, index, word, |part, mask| key[part] ^= mask);
             }
             keys.push(key);
         }
@@ -217,7 +213,7 @@ mod tests {
     fn a_small_whole_variable_takes_few_bits() {
         let (mut codec, mut cursor) = (Codec::new(vec![3f64.to_bits()], 0..1), Cursor::default());
         codec.decode(&[0], &mut cursor);
-        (-7..=7).for_each(|x| _ = codec.change(&cursor, 0, f64::from(x).to_bits(), |_, _| {}));
+        (-7..=7).for_each(|x| codec.change(&cursor, 0, f64::from(x).to_bits(), |_, _| {}));
         assert_eq!(codec.owners.len(), 4);
     }
 }

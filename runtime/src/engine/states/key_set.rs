@@ -151,7 +151,7 @@ mod tests {
             batch.clear();
             for place in 0..count {
                 batch.push(&[0]);
-                batch.flip_in_last(place / 64, 1 << (place % 64));
+                batch.flip(place, place / 64, 1 << (place % 64));
             }
             set.insert_all(&batch, &mut numbers);
             assert_eq!(numbers, Vec::from_iter(0..count as u32));

@@ -58,15 +58,28 @@ impl Keys {
         self.count += 1;
     }
 
-    /// Flips bits in one word of the last key, and widens all if they are too narrow for it.
+    #[inline]
+    pub(super) fn push_copies(&mut self, key: &[u64], copies: usize) {
+        if let (&[word], 1) = (key, self.width) {
+            self.count += copies;
+            self.words.resize(self.count, word);
+        } else {
+            (0..copies).for_each(|_| self.push(key));
+        }
+    }
+
+    /// Flips bits in one word of a key, and widens all if they are too narrow for it.
     #[inline(always)]
-    pub fn flip_in_last(&mut self, part: usize, mask: u64) {
+    pub(super) fn flip(&mut self, index: usize, part: usize, mask: u64) {
         if part >= self.width {
             // Widening by a part of the width keeps the copying linear.
             self.widen(part + 1 + self.width / 4);
         }
-        let last = self.words.len() - self.width;
-        self.words[last + part] ^= mask;
+        self.words[index * self.width + part] ^= mask;
+    }
+
+    pub(super) fn set_to_zero(&mut self, index: usize) {
+        self.words[index * self.width..][..self.width].fill(0);
     }
 
     pub fn clear(&mut self) {

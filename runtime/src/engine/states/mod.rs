@@ -15,6 +15,7 @@ mod search;
 mod settled;
 mod space;
 mod survey;
+mod targets;
 mod term_hash;
 
 pub use abstraction::Abstraction;

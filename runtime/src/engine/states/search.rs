@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 use pflan_ir::Ir;
-use pflan_markov::Matrix;
-use rustc_hash::FxHashMap;
+use pflan_markov::{Matrix, SharingBuilder};
 
 use super::abstraction::Abstraction;
-use super::codec::{Codec, Cursor};
+use super::codec::Codec;
 use super::key_set::KeySet;
-use super::keys::Keys;
 use super::space::{FAULT, OWN_WORDS, STEPS, StateFault, StateSpace};
+use super::targets::Targets;
 use crate::engine::machine::{Machine, Saved};
 use crate::kernel::abi::{Fault, FaultKind, Move, WordChange};
 
@@ -26,7 +25,7 @@ pub struct Search<'s, 'm> {
     pub machine: &'s mut Machine<'m>,
     targets: Targets,
     known: KeySet,
-    rates: Matrix,
+    rates: SharingBuilder,
     /// For the rows that are not yet in `rates`, where each ends among the targets.
     row_ends: Vec<usize>,
     numbers: Vec<u32>,
@@ -50,16 +49,12 @@ pub struct Visit {
     pub fault: Option<StateFault>,
 }
 
-/// The transitions whose targets have keys, but no numbers yet.
-struct Targets {
-    codec: Codec,
-    /// The state that they leave.
-    source: Cursor,
-    is_left_out: Vec<bool>,
-    keys: Keys,
-    rates: Vec<f64>,
-    faults: Vec<StateFault>,
-    fault_numbers: FxHashMap<(u32, u32, u64, bool), usize>,
+/// The transitions that were added for a state.
+pub struct Expansion<'a> {
+    /// It is 0 in a deadlock, and 1 more than the moves if the rates are at fault.
+    pub transitions: usize,
+    pub moves: &'a [Move],
+    pub changes: &'a [WordChange],
 }
 
 impl<'s, 'm> Search<'s, 'm> {
@@ -81,8 +76,8 @@ impl<'s, 'm> Search<'s, 'm> {
         targets.codec.decode(key, &mut targets.source);
         for start in starts.skip(1) {
             match initial_state(search.machine, start) {
-                (_, Some(fault)) => targets.add_fault(fault, false, 1.0),
-                (words, None) => targets.add(&changes(&first, &words), None, 1.0),
+                (_, Some(fault)) => targets.add_fault(fault, false),
+                (words, None) => targets.add_one(&changes(&first, &words), None),
             }
         }
         search.look_up_targets();
@@ -119,23 +114,12 @@ impl<'s, 'm> Search<'s, 'm> {
             .iter()
             .for_each(|&word| first[OWN_WORDS + word] = 0);
         let variables = OWN_WORDS + Saved::first_variable(ir);
-        let faults = fault.map(|fault| StateFault {
-            fault,
-            is_after_step: false,
-        });
+        let codec = Codec::new(first, variables..variables + ir.variables.len());
         let mut search = Search {
             machine,
-            targets: Targets {
-                codec: Codec::new(first, variables..variables + ir.variables.len()),
-                source: Cursor::default(),
-                is_left_out,
-                keys: Keys::default(),
-                rates: Vec::new(),
-                faults: Vec::from_iter(faults),
-                fault_numbers: FxHashMap::default(),
-            },
+            targets: Targets::new(codec, is_left_out, fault),
             known: KeySet::default(),
-            rates: Matrix::default(),
+            rates: SharingBuilder::default(),
             row_ends: Vec::new(),
             numbers: Vec::new(),
             last_step: abstraction.last_step,
@@ -188,47 +172,41 @@ impl<'s, 'm> Search<'s, 'm> {
         &self.targets.source.words[OWN_WORDS..]
     }
 
-    /// Adds a transition for each enabled move, and shows each to `seen` with the words that it
-    /// changes. If the rates are at fault, the only transition leads to that fault.
-    ///
-    /// Gives the number of transitions, which is 0 in a deadlock.
+    /// Adds a transition for each enabled move. If the rates are at fault, the only transition
+    /// leads to that fault.
     #[inline]
-    pub fn expand(&mut self, seen: impl FnMut(Move, &[WordChange])) -> usize {
-        self.expand_where(|_, are_rates_sound| are_rates_sound, seen)
+    pub fn expand(&mut self) -> Expansion<'_> {
+        self.add_moves(None)
     }
 
-    /// Like [`Self::expand`], but only for the moves that `follows` accepts. It is told whether
-    /// the rates are free of faults.
-    #[inline]
-    pub fn expand_where(
-        &mut self,
-        follows: impl Fn(Move, bool) -> bool,
-        mut seen: impl FnMut(Move, &[WordChange]),
-    ) -> usize {
+    /// Like [`Self::expand`], but a fault in the rates rules out only the moves of these
+    /// transitions, which must be in ascending order.
+    pub fn expand_without(&mut self, faulty: &[u32]) -> Expansion<'_> {
+        self.add_moves(Some(faulty))
+    }
+
+    #[inline(always)]
+    fn add_moves(&mut self, faulty: Option<&[u32]>) -> Expansion<'_> {
         let (before, next_step) = (self.targets.keys.len(), self.next_step());
-        let successors = self.machine.successors();
-        let are_rates_sound = successors.fault.kind == FaultKind::None;
+        let saved = &self.targets.source.words[OWN_WORDS..];
+        let found = self.machine.successors(saved, faulty.unwrap_or_default());
+        let are_rates_sound = found.fault.kind == FaultKind::None;
         if !are_rates_sound {
-            self.targets.add_fault(successors.fault, false, 1.0);
+            self.targets.add_fault(found.fault, false);
         }
-        let mut start = 0;
-        for successor in successors.moves.get() {
-            let changes = &successors.changes.get()[start..successor.end];
-            start = successor.end;
-            if !follows(successor.taken, are_rates_sound) {
-                continue;
-            }
-            match successor.fault.kind {
-                FaultKind::None => self.targets.add(changes, next_step, successor.taken.rate),
-                _ => self
-                    .targets
-                    .add_fault(successor.fault, true, successor.taken.rate),
-            }
-            seen(successor.taken, changes);
+        let (mut moves, mut changes) = (&[][..], &[][..]);
+        if are_rates_sound || faulty.is_some() {
+            (moves, changes) = (found.moves.get(), found.changes.get());
+            let rates = moves.iter().map(|one| one.rate);
+            (self.targets).add(rates, changes, found.failed.get(), next_step);
         }
-        let moves = self.targets.keys.len() - before;
-        self.work += self.guards + moves * (WORK_OF_A_MOVE + self.targets.source.words.len());
-        moves
+        let transitions = self.targets.keys.len() - before;
+        self.work += self.guards + transitions * (WORK_OF_A_MOVE + self.targets.source.words.len());
+        Expansion {
+            transitions,
+            moves,
+            changes,
+        }
     }
 
     /// Loads the machine with the state that is being visited once more.
@@ -242,17 +220,17 @@ impl<'s, 'm> Search<'s, 'm> {
         self.reload();
         let steps = self.targets.source.words[STEPS].saturating_add(1);
         if let Err(failed) = self.machine.idle(steps) {
-            return self.targets.add_fault(failed.fault, true, 1.0);
+            return self.targets.add_fault(failed.fault, true);
         }
         let old = &self.targets.source.words[OWN_WORDS..];
         let changes = changes(old, self.machine.save());
         self.work += WORK_OF_A_MOVE + old.len();
-        self.targets.add(&changes, self.next_step(), 1.0);
+        self.targets.add_one(&changes, self.next_step());
     }
 
-    /// Adds a transition that is no step, with the rate 1.
-    pub fn pass_to(&mut self, changes: &[WordChange]) {
-        self.targets.add(changes, None, 1.0);
+    /// Adds a transition that changes one saved word and is no step, with the rate 1.
+    pub fn pass_to(&mut self, index: usize, word: u64) {
+        self.targets.add_one(&[change(index, word)], None);
     }
 
     /// The states found so far. The last few hundred transitions may lead to more.
@@ -261,7 +239,7 @@ impl<'s, 'm> Search<'s, 'm> {
     }
 
     pub fn transitions(&self) -> usize {
-        self.rates.entries() + self.targets.keys.len()
+        self.rates.matrix().entries() + self.targets.keys.len()
     }
 
     /// A count of what has been done, which is the same on every machine.
@@ -288,7 +266,7 @@ impl<'s, 'm> Search<'s, 'm> {
         let batch = 8 * self.targets.keys.len() * self.targets.keys.width();
         (
             self.known.bytes() + self.targets.codec.bytes() + batch,
-            self.rates.bytes(),
+            self.rates.matrix().bytes(),
         )
     }
 
@@ -298,7 +276,7 @@ impl<'s, 'm> Search<'s, 'm> {
         StateSpace {
             codec: self.targets.codec,
             keys: self.known.keys,
-            rates: self.rates,
+            rates: self.rates.finish(),
             faults: self.targets.faults,
         }
     }
@@ -311,7 +289,7 @@ impl<'s, 'm> Search<'s, 'm> {
 
     #[inline]
     fn end_row(&mut self) {
-        if self.rates.rows() + self.row_ends.len() < self.visited {
+        if self.rates.matrix().rows() + self.row_ends.len() < self.visited {
             self.row_ends.push(self.targets.keys.len());
         }
     }
@@ -321,8 +299,7 @@ impl<'s, 'm> Search<'s, 'm> {
         self.rates
             .push_rows(&self.row_ends, &self.numbers, &self.targets.rates);
         self.row_ends.clear();
-        self.targets.keys.clear();
-        self.targets.rates.clear();
+        self.targets.clear();
     }
 }
 
@@ -354,52 +331,14 @@ fn initial_state(machine: &mut Machine<'_>, number: usize) -> (Vec<u64>, Option<
 fn changes(old: &[u64], new: &[u64]) -> Vec<WordChange> {
     let changed = new.iter().zip(old).enumerate();
     let changed = changed.filter(|(_, (new, old))| new != old);
-    let changes = changed.map(|(index, (&word, _))| WordChange { index, word });
+    let changes = changed.map(|(index, (&word, _))| change(index, word));
     changes.collect()
 }
 
-impl Targets {
-    #[inline(always)]
-    fn add(&mut self, changes: &[WordChange], steps: Option<u64>, rate: f64) {
-        self.keys.push(&self.source.key);
-        self.rates.push(rate);
-        let mut flipped = steps.map_or(0, |steps| self.change(STEPS, steps));
-        for change in changes {
-            if self.is_left_out.get(change.index) != Some(&true) {
-                flipped ^= self.change(OWN_WORDS + change.index, change.word);
-            }
-        }
-        self.keys.flip_in_last(0, flipped);
-    }
-
-    /// Equal faults are one state, whichever state they are met in.
-    #[cold]
-    fn add_fault(&mut self, fault: Fault, is_after_step: bool, rate: f64) {
-        let name = (
-            fault.kind as u32,
-            fault.site,
-            fault.value.to_bits(),
-            is_after_step,
-        );
-        let number = *self.fault_numbers.entry(name).or_insert_with(|| {
-            self.faults.push(StateFault {
-                fault,
-                is_after_step,
-            });
-            self.faults.len()
-        });
-        self.keys.push(&[0]);
-        self.rates.push(rate);
-        let flipped = self.change(FAULT, number as u64);
-        self.keys.flip_in_last(0, flipped);
-    }
-
-    /// Gives what is left to flip in the first word of the last key.
-    #[inline(always)]
-    fn change(&mut self, index: usize, word: u64) -> u64 {
-        let keys = &mut self.keys;
-        self.codec.change(&self.source, index, word, |part, mask| {
-            keys.flip_in_last(part, mask)
-        })
+fn change(index: usize, word: u64) -> WordChange {
+    WordChange {
+        of_move: 0,
+        index: index as u32,
+        word,
     }
 }

@@ -118,7 +118,7 @@ fn by_search(
         moves_left = moves_left
             .checked_sub(offered + listed + 1)
             .ok_or(Unproved)?;
-        if search.expand(|_, _| {}) == 0 {
+        if search.expand().transitions == 0 {
             search.wait();
         }
     }

@@ -116,9 +116,9 @@ impl Survey<'_> {
         }
 
         let faulty = self.with_faulty_weight(search.machine, &offered);
-        let mut enabled = Vec::new();
-        let follows = |one: Move, _| !faulty.contains(&one.transition);
-        let entries = search.expand_where(follows, |one, _| enabled.push(one.transition));
+        let expansion = search.expand_without(&faulty);
+        let mut enabled: Vec<_> = expansion.moves.iter().map(|one| one.transition).collect();
+        let entries = expansion.transitions;
         self.taken
             .resize(self.taken.len() + entries - enabled.len(), None);
         self.taken
@@ -141,18 +141,19 @@ impl Survey<'_> {
     }
 
     /// The search goes on past a faulty rate, with the other moves of its state.
-    fn with_faulty_weight(&self, machine: &mut Machine<'_>, offered: &[Move]) -> FxHashSet<u32> {
+    fn with_faulty_weight(&self, machine: &mut Machine<'_>, offered: &[Move]) -> Vec<u32> {
         let weight = |one: &Move| self.ir.transitions[TransitionId(one.transition)].weight;
         let mut doubtful = offered
             .iter()
             .filter(|one| self.ir.exprs.traits(weight(one)).may_fault)
             .peekable();
         if doubtful.peek().is_none() || machine.enabled_moves().is_ok() {
-            return FxHashSet::default();
+            return Vec::new();
         }
         let state = machine.inspect();
         let faulty = doubtful.filter(|one| state.value(weight(one)).is_err());
-        faulty.map(|one| one.transition).collect()
+        let sorted: BTreeSet<_> = faulty.map(|one| one.transition).collect();
+        Vec::from_iter(sorted)
     }
 
     fn note_moves(&mut self, machine: &mut Machine<'_>, offered: &[Move], enabled: &[u32]) {

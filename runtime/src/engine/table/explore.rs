@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use indexmap::IndexSet;
 use pflan_ir::ids::TransitionId;
-use pflan_ir::{Clock, Observation};
+use pflan_ir::{Clock, Ir, Observation};
 use rustc_hash::FxBuildHasher;
 
 use super::alias::STATE_BITS;
 use crate::engine::machine::{Machine, Outcome};
 use crate::engine::monitor::Plan;
 use crate::engine::states::{Abstraction, Cursor, Search, StateFault, StateSpace};
-use crate::kernel::abi::{Move, WordChange};
+use crate::kernel::abi::Move;
 
 pub type Columns = IndexSet<u32, FxBuildHasher>;
 
@@ -174,19 +174,17 @@ pub fn explore(
         }
         observe(search.machine, &asked, row);
         let all_hold = |watches: Range<usize>| row[watches].iter().all(|&holds| holds != 0.0);
-        let add_rate = |one: Move, _: &[WordChange]| {
-            if !plan.ir.transitions[TransitionId(one.transition)].is_immediate {
-                exit_rates[visit.state as usize] += one.rate;
-            }
-        };
         if visit.depth >= horizon || deciding.clone().is_some_and(all_hold) {
             kinds.push(Kind::Frontier);
         } else if search.would_exceed(budget.work) {
             return Err(NoTable::OverBudget);
-        } else if search.expand(add_rate) == 0 {
-            kinds.push(Kind::Deadlock);
         } else {
-            kinds.push(Kind::Live);
+            let expansion = search.expand();
+            exit_rates[visit.state as usize] = exit_rate(plan.ir, expansion.moves);
+            kinds.push(match expansion.transitions {
+                0 => Kind::Deadlock,
+                _ => Kind::Live,
+            });
         }
         let work = search.work() + WORK_OF_AN_OBSERVATION * values.len();
         // Some state has led to at least this many others.
@@ -236,6 +234,11 @@ fn deciding_columns(plan: &Plan<'_>, columns: &Columns) -> Option<Range<usize>> 
     let watches: Vec<_> = watches.collect::<Option<_>>()?;
     let last = watches.iter().max()?;
     (watches.len() == plan.run_monitor_count()).then_some(0..last + 1)
+}
+
+fn exit_rate(ir: &Ir, moves: &[Move]) -> f64 {
+    let takes_time = |one: &&Move| !ir.transitions[TransitionId(one.transition)].is_immediate;
+    (moves.iter().filter(takes_time)).fold(0.0, |sum, one| sum + one.rate)
 }
 
 fn new_row(values: &mut Vec<f64>, length: usize) -> &mut [f64] {
