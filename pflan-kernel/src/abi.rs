@@ -183,6 +183,14 @@ pub struct RunRequest<'a> {
     pub status: Status,
 }
 
+/// Evaluate these observations in the current state.
+#[repr(C)]
+pub struct ObserveRequest<'a> {
+    pub asked: Slice<'a, u32>,
+    pub arguments: Slice<'a, f64>,
+    pub values: SliceMut<'a, f64>,
+}
+
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct Status {
@@ -357,7 +365,7 @@ pub struct Interface {
     /// Steps several machines in turns, until at least one pauses.
     pub advance: unsafe extern "C" fn(SliceMut<RunRequest>),
     pub idle: unsafe extern "C" fn(Handle, u64) -> Status,
-    pub observe: unsafe extern "C" fn(Handle, Slice<u32>, Slice<f64>, SliceMut<f64>) -> Status,
+    pub observe: unsafe extern "C" fn(Handle, &mut ObserveRequest) -> Status,
     pub list: unsafe extern "C" fn(Handle, MoveList, &mut Slice<'static, Move>) -> Status,
     pub take: unsafe extern "C" fn(Handle, Move) -> Status,
     /// Takes a joint move that is given as each side's edge.

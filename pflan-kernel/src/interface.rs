@@ -3,8 +3,8 @@
 use std::ffi::c_void;
 
 use super::abi::{
-    Handle, Host, Interface, Move, MoveList, RunRequest, SearchRequest, Slice, SliceMut, Status,
-    Successors,
+    Handle, Host, Interface, Move, MoveList, ObserveRequest, RunRequest, SearchRequest, Slice,
+    SliceMut, Status, Successors,
 };
 use super::rate_cache::UpdateRates;
 use super::run::Run;
@@ -90,11 +90,10 @@ unsafe extern "C" fn idle<M: UpdateRates>(handle: Handle, steps: u64) -> Status 
 
 unsafe extern "C" fn observe<M: UpdateRates>(
     handle: Handle,
-    asked: Slice<u32>,
-    arguments: Slice<f64>,
-    mut values: SliceMut<f64>,
+    request: &mut ObserveRequest,
 ) -> Status {
-    machine!(handle).observe(asked.get(), arguments.get(), values.get())
+    let (asked, arguments) = (request.asked.get(), request.arguments.get());
+    machine!(handle).observe(asked, arguments, request.values.get())
 }
 
 unsafe extern "C" fn list<M: UpdateRates>(

@@ -219,11 +219,7 @@ impl<'a, 'm> Builder<'a, 'm> {
                 return Ok(ControlFlow::Break(needed));
             }
             self.observe();
-            if let Some(fault) = tests
-                .into_iter()
-                .flatten()
-                .find_map(|test| self.built.faults[test])
-            {
+            if let Some(fault) = tests.iter().find_map(|&test| self.built.faults[test?]) {
                 return Err(self.fault(fault, visit.depth));
             }
             let holds = |column: usize| f64::from_bits(self.row[column]) != 0.0;

@@ -14,8 +14,8 @@ use super::program::Program;
 use super::solver::{self, LazySolver};
 use crate::engine::interpreter::Interpreter;
 use crate::kernel::abi::{
-    Fault, FaultKind, Handle, Host, Interface, Move, MoveList, Pause, RunRequest, Satisfiable,
-    Slice, SliceMut, Status, Successors,
+    Fault, FaultKind, Handle, Host, Interface, Move, MoveList, ObserveRequest, Pause, RunRequest,
+    Satisfiable, Slice, SliceMut, Status, Successors,
 };
 use crate::kernel::{Environment, State};
 
@@ -309,8 +309,12 @@ impl<'a> Machine<'a> {
 
     #[inline]
     pub fn observe(&mut self, asked: &[u32], arguments: &[f64], values: &mut [f64]) -> Outcome<()> {
-        let (asked, arguments) = (Slice::new(asked), Slice::new(arguments));
-        checked(call!(self.observe(asked, arguments, SliceMut::new(values)))).map(drop)
+        let mut request = ObserveRequest {
+            asked: Slice::new(asked),
+            arguments: Slice::new(arguments),
+            values: SliceMut::new(values),
+        };
+        checked(call!(self.observe(&mut request))).map(drop)
     }
 
     pub fn value(&mut self, observation: Observation) -> Outcome<f64> {

@@ -103,10 +103,14 @@ impl Codec {
         let hash = (difference ^ (index as u64) << 20).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let slot = (hash >> (64 - RECENT_FLIPS.ilog2())) as usize;
         let known = self.recent[slot];
-        if known.difference == difference && known.index as usize == index {
-            flip(known.part as usize, known.mask);
-        } else {
+        if known.difference != difference || known.index as usize != index {
             self.find_flips(slot, index, difference, flip);
+        } else if known.part == 0 {
+            // With a constant place, the processor need not wait to learn where the store goes.
+            flip(0, known.mask);
+        } else {
+            std::hint::cold_path();
+            flip(known.part as usize, known.mask);
         }
     }
 

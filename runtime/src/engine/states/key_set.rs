@@ -51,16 +51,17 @@ impl KeySet {
     #[inline(always)]
     fn insert_all_of_width(&mut self, width: usize, batch: &Keys, numbers: &mut [u32]) {
         let (known, buckets) = (&mut self.keys, &mut self.buckets[..]);
-        let keys = batch.words().chunks_exact(width);
+        let words = batch.words();
         self.hashes.clear();
-        self.hashes.extend(keys.clone().map(Hash::of));
-        let (first, later) = self.hashes.split_at(AHEAD.min(batch.len()));
-        first.iter().for_each(|hash| hash.prefetch(buckets));
-        for (index, ((key, hash), number)) in keys.zip(&self.hashes).zip(numbers).enumerate() {
-            if let Some(later) = later.get(index) {
+        self.hashes.extend(words.chunks_exact(width).map(Hash::of));
+        let hashes = &self.hashes[..numbers.len()];
+        (hashes.iter().take(AHEAD)).for_each(|hash| hash.prefetch(buckets));
+        for index in 0..hashes.len() {
+            if let Some(later) = hashes.get(index + AHEAD) {
                 later.prefetch(buckets);
             }
-            *number = insert(buckets, known, key, *hash);
+            let key = &words[index * width..][..width];
+            numbers[index] = insert(buckets, known, key, hashes[index]);
         }
     }
 
