@@ -102,7 +102,7 @@ impl Matrix {
     }
 
     /// Adds `factor` times a row to `sums`.
-    #[inline]
+    #[inline(always)]
     pub fn add_row(&self, row: usize, factor: f64, sums: &mut [f64]) {
         for (column, value) in self.row(row) {
             sums[column as usize] += factor * value;
