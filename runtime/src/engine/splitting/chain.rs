@@ -1,6 +1,7 @@
 //! The model's Markov chain, built state by state as far as it is asked for.
 //!
 //! What it says of a state follows from that state alone, so no result depends on what it holds.
+//! A state before the event's window is another than the same one in it.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -9,7 +10,7 @@ use pflan_ir::Way;
 use pflan_ir::ids::TransitionId;
 use rustc_hash::FxHashMap;
 
-use super::event::Position;
+use super::event::{Fate, Position};
 use super::importance::{MISSED, REACHED, Scorer};
 use crate::engine::machine::Outcome;
 use crate::kernel::abi::Move;
@@ -24,7 +25,8 @@ pub struct Chain<'a> {
     pub scorer: Scorer<'a>,
     pub states: Vec<State>,
     pub branches: Vec<Branch>,
-    numbers: FxHashMap<Rc<[u64]>, usize>,
+    /// Those in the window, and those before it.
+    numbers: [FxHashMap<Rc<[u64]>, usize>; 2],
     pub words: usize,
     /// The moves that have been tried on the machine.
     pub moves_tried: u64,
@@ -43,6 +45,8 @@ pub struct Exits {
     pub branches: Range<usize>,
     /// The sum of the rates, or infinity where the state lasts no time.
     pub rate: f64,
+    /// What follows if the window opens during the stay. It is open for a state in the window.
+    pub at_opening: Fate,
 }
 
 #[derive(Clone, Copy)]
@@ -55,13 +59,13 @@ pub struct Branch {
 }
 
 impl<'a> Chain<'a> {
-    /// The event must be timeless.
+    /// The event must allow looking ahead.
     pub fn new(scorer: Scorer<'a>) -> Self {
         Chain {
             scorer,
             states: Vec::new(),
             branches: Vec::new(),
-            numbers: FxHashMap::default(),
+            numbers: Default::default(),
             words: 0,
             moves_tried: 0,
         }
@@ -71,20 +75,20 @@ impl<'a> Chain<'a> {
     pub fn clear(&mut self) {
         self.states.clear();
         self.branches.clear();
-        self.numbers.clear();
+        self.numbers.iter_mut().for_each(FxHashMap::clear);
         self.words = 0;
     }
 
     /// The number of the state with these saved words.
     pub fn find(&mut self, words: &[u64], at: Position) -> Outcome<usize> {
-        if let Some(&number) = self.numbers.get(words) {
+        if let Some(&number) = self.numbers[usize::from(self.is_early(at))].get(words) {
             return Ok(number);
         }
         self.scorer.machine.load(words, at.steps)?;
         self.number_of_current(at)
     }
 
-    /// Gives `None` if the moves are too many to list. `at` serves only to place a fault.
+    /// Gives `None` if the moves are too many to list. `at` must be on the state's side of the window.
     #[inline]
     pub fn exits(&mut self, state: usize, at: Position) -> Outcome<Option<Exits>> {
         if let Some(exits) = &self.states[state].exits {
@@ -132,6 +136,11 @@ impl<'a> Chain<'a> {
             targets.retain(|target| !arrives(target));
         }
 
+        let at_opening = match self.is_early(at) {
+            true => self.fate_at_opening(&key, at)?,
+            false => Fate::Open,
+        };
+
         let first = self.branches.len();
         let branches = targets.into_iter().map(|(target, probability)| Branch {
             target,
@@ -156,18 +165,34 @@ impl<'a> Chain<'a> {
                 Some(one) if is_immediate(one.transition) => f64::INFINITY,
                 _ => total,
             },
+            at_opening,
         }))
     }
 
+    #[inline]
+    pub fn is_early(&self, at: Position) -> bool {
+        at.time < self.scorer.event.opens
+    }
+
+    fn fate_at_opening(&mut self, key: &[u64], at: Position) -> Outcome<Fate> {
+        let scorer = &mut self.scorer;
+        scorer.machine.load(key, at.steps)?;
+        Ok(match scorer.event.open_window(&mut scorer.machine)? {
+            Fate::Reached if !scorer.counts_arrivals_from(key, at.steps)? => Fate::Missed,
+            fate => fate,
+        })
+    }
+
     fn number_of_current(&mut self, at: Position) -> Outcome<usize> {
+        let side = usize::from(self.is_early(at));
         let key = self.scorer.key();
-        if let Some(&number) = self.numbers.get(key) {
+        if let Some(&number) = self.numbers[side].get(key) {
             return Ok(number);
         }
         let key = Rc::<[u64]>::from(key);
         let score = self.scorer.enter(at)?;
         self.words += WORDS_OF_A_STATE + key.len();
-        self.numbers.insert(key.clone(), self.states.len());
+        self.numbers[side].insert(key.clone(), self.states.len());
         self.states.push(State {
             key,
             score,

@@ -1,7 +1,8 @@
 //! Makes the runs of a stage as plain sampling does, on the machine. It serves every event.
 
 use super::importance::{MISSED, Scorer};
-use super::pool::{Haste, Particle};
+use super::pool::Particle;
+use super::timing::Timing;
 use super::walker::{Band, Meter, Roulette, Walker};
 use crate::engine::monitor::Unfinished;
 use crate::kernel::random::Stream;
@@ -35,7 +36,7 @@ impl Walker for DirectWalker<'_> {
         &mut self,
         start: Particle,
         bands: &[Band],
-        _: Haste,
+        _: Timing,
         meter: &mut Meter<'_>,
         pass_on: &mut dyn FnMut(Particle),
     ) -> Result<(), Unfinished> {

@@ -106,6 +106,15 @@ impl<'a> Event<'a> {
         }
     }
 
+    /// The event that the goal holds at any time up to the deadline. A window in steps stays.
+    pub fn without_window(self) -> Self {
+        Event {
+            opens: 0.0,
+            broken: None,
+            ..self
+        }
+    }
+
     /// The user's importance function.
     pub fn levels(&self) -> Option<Observation> {
         self.plan.ir.queries[self.question].levels
@@ -129,7 +138,15 @@ impl<'a> Event<'a> {
 
     /// Whether the saved words alone tell a state's fate and importance.
     pub fn is_timeless(&self) -> bool {
-        self.opens == 0.0 && !self.watch.can_start_in_stay && !self.reads_clock()
+        self.opens == 0.0 && self.can_look_ahead()
+    }
+
+    /// Whether they do once it is known if the window is open. In steps, there must be no window.
+    pub fn can_look_ahead(&self) -> bool {
+        let mut tests = self.broken.iter().chain([&self.watch]);
+        (self.opens == 0.0 || self.plan.ir.is_continuous)
+            && !tests.any(|test| test.can_start_in_stay)
+            && !self.reads_clock()
     }
 
     pub fn needs_clock(&self) -> bool {
@@ -139,6 +156,14 @@ impl<'a> Event<'a> {
     /// The fate in the state that the machine has just entered.
     pub fn enter(&self, machine: &mut Machine<'_>, at: Position) -> Outcome<Fate> {
         self.judge(machine, at.time >= self.opens, |moments| moments.on_entry)
+    }
+
+    /// The fate if the window opens while the machine stays in its state.
+    pub fn open_window(&self, machine: &mut Machine<'_>) -> Outcome<Fate> {
+        match self.judge(machine, false, |moments| moments.in_stay)? {
+            Fate::Open => self.judge(machine, true, |moments| moments.in_stay),
+            sealed => Ok(sealed),
+        }
     }
 
     /// Takes one step, unless the fate is sealed before it.

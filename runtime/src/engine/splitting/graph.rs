@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::chain::{Chain, Exits, MOST_WORDS};
-use super::event::Position;
+use super::event::{Fate, Position};
 use super::importance::{GraphScores, MISSED, REACHED, Scorer, Scores};
 
 /// The limits on the work of building the graph, and on the branches that all sweeps visit.
@@ -35,6 +35,7 @@ pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<GraphScores
         exits.push(found.unwrap_or(Exits {
             branches: 0..0,
             rate: 0.0,
+            at_opening: Fate::Open,
         }));
     }
 
@@ -89,7 +90,7 @@ fn chances(chain: &Chain<'_>, exits: &[Exits], order: &[usize]) -> Vec<f64> {
             .iter()
             .filter(|&&one| chain.states[one].score != REACHED)
         {
-            let Exits { branches, rate } = &exits[state];
+            let Exits { branches, rate, .. } = &exits[state];
             let rate = if event.plan.ir.is_continuous {
                 *rate
             } else {

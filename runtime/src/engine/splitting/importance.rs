@@ -7,10 +7,11 @@ use pflan_ir::Observation;
 use pflan_ir::ids::{Id, VariableId};
 use rustc_hash::FxHashMap;
 
-use super::distance::{Distance, Scratch};
+use super::distance::Gauge;
 use super::event::{Event, Fate, Position};
-use super::modes::Mode;
-use crate::engine::machine::{Evaluator, Listing, Machine, Outcome, Saved};
+use super::guess::Guess;
+use super::ways::Mode;
+use crate::engine::machine::{Listing, Machine, Outcome, Saved};
 use crate::engine::monitor::Unfinished;
 use crate::engine::states::Flows;
 
@@ -43,11 +44,7 @@ pub struct Importance {
 pub enum Ranking {
     /// The suffix `levels`.
     Given(Observation),
-    Distance {
-        distance: Arc<Distance>,
-        /// Before this time all states are alike. Progress long before a window opens is soon lost.
-        start: f64,
-    },
+    Guess(Arc<Guess>),
     /// The scores of the graph. Without one, all open states are alike.
     Graph,
 }
@@ -57,14 +54,6 @@ impl Importance {
     pub fn knows_all_states(&self) -> bool {
         matches!((&self.ranking, &self.graph), (Ranking::Graph, Some(graph)) if graph.is_whole)
     }
-
-    /// The time from which it tells states apart.
-    pub fn start(&self) -> f64 {
-        match self.ranking {
-            Ranking::Distance { start, .. } => start,
-            Ranking::Given(_) | Ranking::Graph => 0.0,
-        }
-    }
 }
 
 /// A machine, and what it takes to score its state.
@@ -72,8 +61,7 @@ pub struct Scorer<'a> {
     pub event: Event<'a>,
     pub machine: Machine<'a>,
     importance: Importance,
-    evaluator: Evaluator<'a>,
-    scratch: Scratch,
+    gauge: Gauge<'a>,
     /// Whether the machine lists a `configure` as one move for each product.
     pub lists_products: bool,
     /// The words that have no bearing on the event, and their first values.
@@ -103,9 +91,8 @@ impl<'a> Scorer<'a> {
         Scorer {
             event,
             importance,
-            evaluator: machine.another().into_evaluator(),
+            gauge: Gauge::new(&machine),
             machine,
-            scratch: Scratch::default(),
             ignored: variables.chain(action).collect(),
             lists_products,
             key: Vec::new(),
@@ -148,12 +135,7 @@ impl<'a> Scorer<'a> {
             return Ok(true);
         };
         self.machine.load(words, steps)?;
-        Ok(mode.owns(
-            &mut self.machine,
-            steps,
-            &mut self.evaluator,
-            &mut self.scratch,
-        ))
+        Ok(mode.owns(&mut self.gauge.at(&mut self.machine, steps)))
     }
 
     pub fn score(&mut self, fate: Fate, at: Position) -> Outcome<f64> {
@@ -171,10 +153,8 @@ impl<'a> Scorer<'a> {
             _ if in_graph == Some(MISSED) => return Ok(MISSED),
             Ranking::Given(levels) => self.machine.value(*levels)?,
             Ranking::Graph => in_graph.unwrap_or(f64::MIN),
-            Ranking::Distance { start, .. } if at.time < *start => f64::MIN,
-            Ranking::Distance { distance, .. } => {
-                let (evaluator, scratch) = (&mut self.evaluator, &mut self.scratch);
-                -distance.from(&mut self.machine, at.steps, evaluator, scratch)?
+            Ranking::Guess(guess) => {
+                guess.score(&mut self.gauge.at(&mut self.machine, at.steps))?
             }
         };
         Ok(match score.is_nan() {
@@ -188,7 +168,7 @@ impl<'a> Scorer<'a> {
         let ir = self.event.plan.ir;
         let words = Saved::first_variable(ir) + ir.variables.len() + ir.control.slots;
         let terms = match &self.importance.ranking {
-            Ranking::Distance { distance, .. } => distance.size(),
+            Ranking::Guess(guess) => guess.size(),
             Ranking::Given(_) | Ranking::Graph => 0,
         };
         let solver = if ir.store.uses_solver { 256 } else { 0 };

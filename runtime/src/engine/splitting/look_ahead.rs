@@ -4,15 +4,18 @@
 //! goes on by one of the others with the weight that is left. So a failure that is a million times
 //! slower than its repair takes one run to see, and not a million. In the same way, a stay is made
 //! to end before the deadline, and the weight pays for that (*forcing*: Lewis and Böhm, 1984).
+//! Before a window, the chance that a stay lasts until it opens is passed on exactly too.
 //!
-//! A run carries its mass, which is its weight discounted by the haste. Stays are drawn as if each
+//! A run carries its weight, discounted by the haste, as its mass. Stays are drawn as if each
 //! rate were greater by the haste, so that their lengths leave the mass the same.
 
-use super::chain::{Chain, MOST_WORDS};
-use super::event::Position;
-use super::importance::{MISSED, Scorer};
-use super::pool::{Haste, Particle};
+use super::chain::{Chain, Exits, MOST_WORDS};
+use super::event::{Fate, Position};
+use super::importance::{MISSED, REACHED, Scorer};
+use super::pool::Particle;
+use super::timing::Timing;
 use super::walker::{Band, Meter, Roulette, Walker};
+use crate::engine::machine::Outcome;
 use crate::engine::monitor::Unfinished;
 use crate::kernel::clock::exponential;
 use crate::kernel::random::Stream;
@@ -27,7 +30,7 @@ pub struct LookAheadWalker<'a> {
 }
 
 impl<'a> LookAheadWalker<'a> {
-    /// The event must be timeless.
+    /// The event must allow looking ahead.
     pub fn new(scorer: Scorer<'a>) -> Self {
         LookAheadWalker {
             // It loads the machine, and may store a state.
@@ -46,20 +49,33 @@ impl<'a> LookAheadWalker<'a> {
         scorer.step(at)
     }
 
-    /// Moves `at` to the next step, which comes by the deadline. Gives the share of the mass that does.
+    /// For a state whose stay has begun before the window, and ends in it.
+    fn exits_in_window(&mut self, early: usize, at: Position) -> Outcome<Exits> {
+        let key = self.chain.states[early].key.clone();
+        let state = self.chain.find(&key, at)?;
+        let exits = self.chain.exits(state, at)?;
+        Ok(exits.expect("the same moves were listed before the window"))
+    }
+
+    /// Moves `at` to the next step, which comes while the fate is open. Gives the share of the mass
+    /// that does.
     #[inline]
-    fn wait(&mut self, at: &mut Position, rate: f64, haste: Haste) -> f64 {
-        let event = &self.chain.scorer.event;
+    fn wait(&mut self, at: &mut Position, exits: &Exits, timing: Timing) -> f64 {
+        let (event, rate) = (&self.chain.scorer.event, exits.rate);
         at.steps += 1;
         if !event.plan.ir.is_continuous {
             at.time += 1.0;
-            return haste.discount(1.0);
+            return timing.discount(1.0);
         }
-        if rate == f64::INFINITY || event.deadline == f64::INFINITY {
+        if rate == f64::INFINITY || (event.deadline == f64::INFINITY && at.time >= event.opens) {
             return 1.0;
         }
-        let hasty_rate = rate + haste.0;
-        let mean_stays_left = hasty_rate * (event.deadline - at.time).max(0.0);
+        let end = match exits.at_opening {
+            Fate::Open => event.deadline,
+            Fate::Reached | Fate::Missed => event.opens,
+        };
+        let hasty_rate = rate + timing.haste;
+        let mean_stays_left = hasty_rate * (end - at.time).max(0.0);
         if mean_stays_left > LONGEST_STAY {
             at.time += exponential(self.random.draw()) / hasty_rate;
             return rate / hasty_rate;
@@ -79,12 +95,12 @@ impl Walker for LookAheadWalker<'_> {
         &mut self,
         start: Particle,
         bands: &[Band],
-        haste: Haste,
+        timing: Timing,
         meter: &mut Meter<'_>,
         pass_on: &mut dyn FnMut(Particle),
     ) -> Result<(), Unfinished> {
         let (event, top) = (self.chain.scorer.event, bands[bands.len() - 1].top);
-        let (mut at, mut mass) = (start.at, haste.mass(&start));
+        let (mut at, mut mass) = (start.at, start.weight * timing.discount(start.at.time));
         let mut roulette = Roulette::new(bands, mass);
         let mut state = self.chain.find(&start.words, at)?;
         while event.plan.ir.is_continuous || at.time < event.deadline {
@@ -103,10 +119,10 @@ impl Walker for LookAheadWalker<'_> {
             let tried_before = self.chain.moves_tried;
             let exits = self.chain.exits(state, at)?;
             let tried = self.chain.moves_tried - tried_before;
-            let Some(exits) = exits else {
-                let weight = mass / haste.discount(at.time);
+            let Some(mut exits) = exits else {
+                let weight = mass / timing.discount(at.time);
                 let score = self.draw_step(state, &mut at)?;
-                mass = weight * haste.discount(at.time);
+                mass = weight * timing.discount(at.time);
                 let words = self.chain.scorer.key().into();
                 if score > top {
                     pass_on(Particle {
@@ -124,6 +140,18 @@ impl Walker for LookAheadWalker<'_> {
                 }
                 continue;
             };
+            if exits.at_opening == Fate::Reached {
+                let stays = libm::exp(-exits.rate * (event.opens - at.time));
+                pass_on(Particle {
+                    words: self.chain.states[state].key.clone(),
+                    at: Position {
+                        time: event.opens,
+                        ..at
+                    },
+                    score: REACHED,
+                    weight: mass / timing.discount(at.time) * stays,
+                });
+            }
             let work = 2 + exits.branches.len() as u64 / 4 + tried * self.work_of_a_move;
             if !meter.step(work)? || exits.branches.is_empty() {
                 break;
@@ -131,7 +159,11 @@ impl Walker for LookAheadWalker<'_> {
             if at.steps >= event.plan.max_steps {
                 return Err(Unfinished::StepLimit);
             }
-            mass *= self.wait(&mut at, exits.rate, haste);
+            let was_early = self.chain.is_early(at);
+            mass *= self.wait(&mut at, &exits, timing);
+            if was_early && !self.chain.is_early(at) {
+                exits = self.exits_in_window(state, at)?;
+            }
 
             let mut branches = &self.chain.branches[exits.branches];
             while let [branch, others @ ..] = branches
@@ -141,7 +173,7 @@ impl Walker for LookAheadWalker<'_> {
                     words: self.chain.states[branch.target].key.clone(),
                     at,
                     score: branch.score,
-                    weight: mass * branch.probability / haste.discount(at.time),
+                    weight: mass * branch.probability / timing.discount(at.time),
                 });
                 branches = others;
             }

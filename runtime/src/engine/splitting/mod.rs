@@ -22,6 +22,7 @@ mod direct;
 mod distance;
 mod event;
 mod graph;
+mod guess;
 mod importance;
 mod look_ahead;
 mod modes;
@@ -32,6 +33,8 @@ mod routes;
 mod scheme;
 mod splitter;
 mod survey;
+mod timing;
 mod walker;
+mod ways;
 
 pub use splitter::{Design, Splitter, can_split};

@@ -1,93 +1,211 @@
-//! The failure modes of an event, each of which is split by itself.
+//! Sorts the ways to an event into failure modes, each of which is split by itself.
 //!
-//! One importance cannot serve `a == 10 or b == 2`. The goal always seems two moves away, so
-//! nothing helps `a` to climb, and its share of the probability is never seen. Instead, each open
-//! state belongs to the mode that is nearest, and a mode counts only the arrivals from its own
-//! states. The estimates of the modes then add up to an unbiased one.
+//! Ways of different kinds never share a mode. Those of one kind are each surveyed alone, which
+//! tells how likely success is from each distance, and so lets one importance serve them all. But
+//! ways that succeed only just in time need another haste, and those that their survey could not
+//! follow need the pilot's full effort, so both have modes of their own.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
-use super::distance::{Distance, Scratch};
-use super::event::{Event, Fate, Position};
-use crate::engine::machine::{Evaluator, Machine};
+use indexmap::IndexMap;
 
-/// The plain steps that show how near each mode usually is.
-const PLAIN_STEPS: u64 = 1024;
+use super::distance::Distance;
+use super::guess::{Chances, Guess};
+use super::importance::{GraphScores, Importance, Ranking};
+use super::pilot::Pilot;
+use super::product::Start;
+use super::survey::Survey;
+use super::ways::Ways;
+use crate::engine::monitor::{Abort, Unfinished};
 
-/// What counts in place of a greater distance, or an infinite one.
-const FARTHEST: f64 = 1e6;
+/// The work that the survey of a way may take. The next is tried if one does not suffice.
+const BUDGETS: [u64; 3] = [1 << 22, 1 << 25, 1 << 28];
+/// The most runs in a round, with and without looking ahead.
+const MOST_RUNS_AHEAD: u64 = 1 << 11;
+const MOST_RUNS_DIRECT: u64 = 1 << 13;
+/// From this pace on, a survey without haste finds far too little.
+const LEAST_HASTY_PACE: u32 = 8;
+/// Of the states from which a way's survey reached the goal, a graph must know so many.
+const LEAST_KNOWN_SHARE: f64 = 0.9;
 
-#[derive(Clone)]
-pub struct Mode {
-    /// As for [`Distance::to_mode`].
-    pub number: usize,
-    /// Each mode's number and distance. The first of several that are equally near gets a state.
-    all: Arc<[(usize, Distance)]>,
+/// A failure mode, and the guesses that may serve it.
+pub struct ModePlan {
+    pub ways: Vec<usize>,
+    pub guesses: Vec<Arc<Guess>>,
+    /// If it has several ways, states near the goal for each.
+    last_starts: Vec<Vec<Rc<[u64]>>>,
 }
 
-impl Mode {
-    /// Gives none if the event has only one, or the user has given the importance.
-    pub fn all_of(event: Event<'_>, machine: &mut Machine<'_>, seed: u64) -> Vec<Mode> {
-        if event.levels().is_some() {
-            return Vec::new();
-        }
-        // A fault in the first state is the first run's to report.
-        let _ = machine.start(seed, 0);
-        let whole = Distance::to(&event, &machine.inspect(), false);
-        if whole.modes() < 2 {
-            return Vec::new();
-        }
-        let distances = Vec::from_iter((0..whole.modes()).map(|mode| whole.to_mode(mode)));
-        let usual = usual_distances(event, machine, seed, &distances);
-        let mut all = Vec::from_iter(distances.into_iter().enumerate());
-        // Only a mode's own importance brings runs to where it is near, unless it usually is.
-        all.sort_by(|left, right| usual[right.0].total_cmp(&usual[left.0]));
-        let all = Arc::<[_]>::from(all);
-        let mode = |&(number, _): &(usize, Distance)| Mode {
-            number,
-            all: all.clone(),
+impl ModePlan {
+    /// The first part of a graph may show only the shorter ways, and would then hide the others.
+    pub fn is_served_by(&self, graph: &GraphScores) -> bool {
+        self.last_starts.iter().all(|states| {
+            let known = states
+                .iter()
+                .filter(|&one| graph.scores.contains_key(&**one));
+            known.count() as f64 >= LEAST_KNOWN_SHARE * states.len() as f64
+        })
+    }
+}
+
+/// A way that a survey has followed to the goal.
+struct Surveyed {
+    distance: Distance,
+    chances: Chances,
+    last_starts: Vec<Rc<[u64]>>,
+    /// Its number of slow moves, rounded down to a power of two, and at least 2. One haste serves
+    /// all the ways of one pace.
+    pace: u32,
+}
+
+/// How a way is surveyed.
+#[derive(Clone, Copy, Default)]
+struct Attempt {
+    /// A position in [`BUDGETS`].
+    budget: usize,
+    looks_ahead: bool,
+    haste: f64,
+}
+
+pub fn plan_modes(
+    pilot: &Pilot<'_, '_>,
+    ways: &Ways,
+    starts: &[Start],
+) -> Result<Vec<ModePlan>, Abort> {
+    // Without its window, an event has the same ways, and is far easier to reach.
+    let event = pilot.event.without_window();
+    let mut surveys = Surveys {
+        pilot: Pilot {
+            event,
+            timing: ways.timing(event),
+            ..*pilot
+        },
+        ways,
+        starts,
+        last_success: Attempt::default(),
+    };
+    let mut modes = IndexMap::<_, (Vec<usize>, Vec<_>)>::new();
+    for (way, &kind) in ways.kinds.iter().enumerate() {
+        let is_alone = ways.kinds.iter().filter(|&&other| other == kind).count() == 1;
+        let surveyed = match (!is_alone).then(|| surveys.follow(way)) {
+            None | Some(Err(Unfinished::StepLimit)) => None,
+            Some(Err(Unfinished::Abort(abort))) => return Err(abort),
+            Some(Ok(surveyed)) => surveyed,
         };
-        all.iter().map(mode).collect()
+        let pace = surveyed.as_ref().map(|one| one.pace);
+        let (own, all_surveyed) = modes.entry((kind, pace)).or_default();
+        own.push(way);
+        all_surveyed.extend(surveyed);
     }
+    if modes.is_empty() {
+        return Ok(vec![plan(ways, Vec::new(), Vec::new())]);
+    }
+    let plans = modes.into_values();
+    Ok(plans
+        .map(|(own, surveyed)| plan(ways, own, surveyed))
+        .collect())
+}
 
-    /// Whether the machine's state belongs to this mode.
-    pub fn owns(
-        &self,
-        machine: &mut Machine<'_>,
-        steps: u64,
-        evaluator: &mut Evaluator<'_>,
-        scratch: &mut Scratch,
-    ) -> bool {
-        let moves = self.all.iter().map(|(number, distance)| {
-            let moves = distance.from(machine, steps, evaluator, scratch);
-            (*number, moves.unwrap_or(f64::INFINITY).ceil())
-        });
-        let nearest = moves.min_by(|left, right| left.1.total_cmp(&right.1));
-        nearest.is_some_and(|(number, _)| number == self.number)
+fn plan(all: &Ways, ways: Vec<usize>, surveyed: Vec<Surveyed>) -> ModePlan {
+    if surveyed.len() < 2 {
+        let guesses = all.distances(&ways).into_iter().map(Guess::Moves);
+        return ModePlan {
+            guesses: guesses.map(Arc::new).collect(),
+            ways,
+            last_starts: Vec::new(),
+        };
+    }
+    let parts = surveyed
+        .into_iter()
+        .map(|one| ((one.distance, one.chances), one.last_starts));
+    let (chances, last_starts) = parts.unzip();
+    ModePlan {
+        ways,
+        guesses: vec![Arc::new(Guess::Chances(chances))],
+        last_starts,
     }
 }
 
-/// The sum of each distance over the states of some plain runs.
-fn usual_distances(
-    event: Event<'_>,
-    machine: &mut Machine<'_>,
-    seed: u64,
-    distances: &[Distance],
-) -> Vec<f64> {
-    let (mut evaluator, mut scratch) = (machine.another().into_evaluator(), Scratch::default());
-    let (mut sums, mut at) = (vec![0.0; distances.len()], Position::default());
-    machine.keep_time(event.needs_clock());
-    for step in 0..PLAIN_STEPS {
-        if at.steps == 0 && machine.start(seed, step).is_err() {
-            break;
+struct Surveys<'s, 'a> {
+    pilot: Pilot<'s, 'a>,
+    ways: &'s Ways,
+    starts: &'s [Start],
+    /// The next way is likely to need the same.
+    last_success: Attempt,
+}
+
+impl Surveys<'_, '_> {
+    fn follow(&mut self, way: usize) -> Result<Option<Surveyed>, Unfinished> {
+        let Some((distance, mut survey)) = self.first_full_survey(way)? else {
+            return Ok(None);
+        };
+        let pace = 1 << (survey.slow_moves as u32).max(2).ilog2();
+        if pace >= LEAST_HASTY_PACE {
+            let hasty = Attempt {
+                haste: f64::from(pace) / self.pilot.event.deadline,
+                ..self.last_success
+            };
+            survey = self.attempt(way, &distance, hasty)?;
         }
-        for (sum, distance) in sums.iter_mut().zip(distances) {
-            let moves = distance.from(machine, at.steps, &mut evaluator, &mut scratch);
-            *sum += moves.unwrap_or(FARTHEST).min(FARTHEST);
-        }
-        if !matches!(event.step(machine, &mut at), Ok(Fate::Open)) {
-            at = Position::default();
-        }
+        Ok((survey.reached > 0.0).then(|| Surveyed {
+            distance,
+            chances: Chances(survey.chances()),
+            last_starts: survey.last_starts,
+            pace,
+        }))
     }
-    sums
+
+    /// Tries each walker and distance with more and more work, until one has seen enough of each band.
+    fn first_full_survey(&mut self, way: usize) -> Result<Option<(Distance, Survey)>, Unfinished> {
+        let first = self.last_success;
+        let mut walkers = vec![first.looks_ahead, !first.looks_ahead];
+        walkers.retain(|&looks_ahead| !looks_ahead || self.pilot.event.can_look_ahead());
+        let distances = self.ways.distances(&[way]);
+        let mut open = Vec::from_iter(
+            (walkers.into_iter()).flat_map(|ahead| distances.iter().map(move |one| (ahead, one))),
+        );
+        for budget in first.budget..BUDGETS.len() {
+            for (looks_ahead, distance) in std::mem::take(&mut open) {
+                let attempt = Attempt {
+                    budget,
+                    looks_ahead,
+                    haste: 0.0,
+                };
+                let survey = self.attempt(way, distance, attempt)?;
+                if survey.lacked_runs {
+                    continue;
+                } else if survey.lacked_work {
+                    open.push((looks_ahead, distance));
+                } else if survey.reached > 0.0 {
+                    self.last_success = attempt;
+                    return Ok(Some((distance.clone(), survey)));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn attempt(
+        &self,
+        way: usize,
+        distance: &Distance,
+        attempt: Attempt,
+    ) -> Result<Survey, Unfinished> {
+        let importance = Importance {
+            graph: None,
+            ranking: Ranking::Guess(Arc::new(Guess::Moves(distance.clone()))),
+            mode: self.ways.mode(&[way]),
+        };
+        let most_runs = match attempt.looks_ahead {
+            true => MOST_RUNS_AHEAD,
+            false => MOST_RUNS_DIRECT,
+        };
+        let mut candidate = self
+            .pilot
+            .candidate(&importance, attempt.looks_ahead, self.starts)?;
+        let mut meter = self.pilot.meter(BUDGETS[attempt.budget]);
+        let timing = self.pilot.timing.with_haste(attempt.haste);
+        candidate.survey(timing, most_runs, way as u64 + 1, &mut meter)
+    }
 }

@@ -7,16 +7,17 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::distance::Distance;
 use super::event::Event;
 use super::graph;
-use super::importance::{Importance, Ranking, Scorer};
-use super::modes::Mode;
-use super::pool::{Haste, Particle};
+use super::importance::{GraphScores, Importance, Ranking, Scorer};
+use super::modes::ModePlan;
+use super::pool::Particle;
 use super::product::Start;
 use super::scheme::{Scheme, new_walker, reseed};
-use super::survey::Surveyor;
+use super::survey::{Survey, Surveyor};
+use super::timing::Timing;
 use super::walker::{Band, Meter, Walker};
+use super::ways::Ways;
 use crate::engine::machine::{Machine, RunFault};
 use crate::engine::monitor::{Abort, Unfinished};
 
@@ -41,12 +42,11 @@ const MOST_RUNS_DIRECT: u64 = 1 << 24;
 const LATE: f64 = 0.6;
 /// The degrees of haste, over the whole time. An event that needs `n` slow moves wants about `n`.
 const HASTES: [f64; 7] = [4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0];
-/// Runs may get most of the way before a window opens. So splitting begins earlier, by one of these
-/// shares of the time until then.
-const LEADS: [f64; 3] = [1.0, 1.0 / 8.0, 1.0 / 64.0];
 
 pub struct Pilot<'p, 'a> {
     pub event: Event<'a>,
+    /// It has no haste.
+    pub timing: Timing,
     /// Its own machines are like this one.
     pub machine: &'p Machine<'a>,
     pub cancel: &'p AtomicBool,
@@ -70,82 +70,81 @@ struct Logarithms {
 }
 
 /// A walker with its starts. The chain that it has built serves its later trials too.
-struct Candidate<'a> {
+pub struct Candidate<'a> {
     importance: Importance,
     looks_ahead: bool,
     walker: Box<dyn Walker + 'a>,
     starts: Vec<Particle>,
+    deadline: f64,
     work_of_a_direct_step: u64,
 }
 
 impl<'a> Pilot<'_, 'a> {
-    /// The importance functions that are worth a trial, the most promising first.
-    pub fn importances(&self, mode: Option<Mode>) -> Vec<Importance> {
-        let (event, mut machine) = (self.event, self.machine.another());
-        let importance = |graph, ranking| Importance {
-            graph,
-            ranking,
-            mode: mode.clone(),
+    /// The scores of the states near the start, by the chance of the failure mode with these ways.
+    pub fn graph(&self, all: &Ways, ways: &[usize]) -> Option<Arc<GraphScores>> {
+        let importance = Importance {
+            graph: None,
+            ranking: Ranking::Graph,
+            mode: all.mode(ways),
         };
-        let search = || graph::search(self.scorer(importance(None, Ranking::Graph)), self.cancel);
-        let graph = event.is_timeless().then(search).flatten().map(Arc::new);
-        let ranked = |ranking| importance(graph.clone().filter(|graph| graph.is_whole), ranking);
-        if let Some(levels) = event.levels() {
-            return vec![ranked(Ranking::Given(levels))];
-        }
-        // A fault in the first state is the first run's to report.
-        let _ = machine.start(0, 0);
-        let first = machine.inspect();
-        let distance = |follows_counters| {
-            let whole = Distance::to(&event, &first, follows_counters);
-            Arc::new(match &mode {
-                Some(mode) => whole.to_mode(mode.number),
-                None => whole,
-            })
-        };
-        let mut distances = vec![distance(false), distance(true)];
-        distances.dedup();
-        let opens = event.opens.max(distances[0].opens);
-        let mut starts = LEADS.map(|lead| (1.0 - lead) * opens).to_vec();
-        starts.dedup();
-        let distances = starts.into_iter().flat_map(|start| {
-            let each = distances.iter().cloned();
-            each.map(move |distance| Ranking::Distance { distance, start })
-        });
-        let from_graph = graph
-            .is_some()
-            .then(|| importance(graph.clone(), Ranking::Graph));
-        from_graph
-            .into_iter()
-            .chain(distances.map(ranked))
-            .collect()
+        let search = || graph::search(self.scorer(importance), self.cancel);
+        self.event.is_timeless().then(search)?.map(Arc::new)
     }
 
-    /// The best scheme from these starts, and the logarithm of a rough estimate.
+    /// The importance functions that are worth a trial, the most promising first.
+    pub fn importances(
+        &self,
+        all: &Ways,
+        plan: &ModePlan,
+        graph: Option<&Arc<GraphScores>>,
+    ) -> Vec<Importance> {
+        let importance = |graph: Option<&Arc<_>>, ranking| Importance {
+            graph: graph.cloned(),
+            ranking,
+            mode: all.mode(&plan.ways),
+        };
+        let whole = graph.filter(|graph| graph.is_whole);
+        if let Some(levels) = self.event.levels() {
+            return vec![importance(whole, Ranking::Given(levels))];
+        }
+        let guesses = plan.guesses.iter().cloned();
+        let guesses = guesses.map(|guess| importance(whole, Ranking::Guess(guess)));
+        let graph = graph.filter(|graph| graph.is_whole || plan.is_served_by(graph));
+        let from_graph = graph.map(|_| importance(graph, Ranking::Graph));
+        from_graph.into_iter().chain(guesses).collect()
+    }
+
+    /// The best scheme for each failure mode, by the mode's importances, and a rough estimate.
     pub fn design(
         &self,
-        importances: &[Importance],
+        modes: &[Vec<Importance>],
         starts: &[Start],
-    ) -> Result<(Scheme, f64), Abort> {
-        let mut best = None;
-        match self.search(importances, starts, &mut best) {
-            Err(Unfinished::Abort(abort)) => return Err(abort),
-            // The job's own runs will meet the limit too, and say so.
-            Ok(()) | Err(Unfinished::StepLimit) => {}
+    ) -> Result<(Vec<Scheme>, f64), Abort> {
+        let trials = modes.iter().map(|importances| {
+            let mut best = None;
+            match self.search(importances, starts, &mut best) {
+                Err(Unfinished::Abort(abort)) => Err(abort),
+                // The job's own runs will meet the limit too, and say so.
+                Ok(()) | Err(Unfinished::StepLimit) => Ok(best),
+            }
+        });
+        let trials: Vec<_> = trials.collect::<Result<_, _>>()?;
+        let total = trials.iter().flatten().map(Trial::estimate).sum();
+        let schemes = trials
+            .into_iter()
+            .zip(modes)
+            .map(|(best, importances)| match best {
+                Some(best) => best.into_final_scheme(total),
+                None => unsplit(&importances[0]),
+            });
+        Ok((schemes.collect(), total))
+    }
+
+    pub fn meter(&self, most_work: u64) -> Meter<'_> {
+        Meter {
+            most_work,
+            ..Meter::new(self.cancel)
         }
-        let Some(best) = best else {
-            return Ok((unsplit(&importances[0]), f64::NEG_INFINITY));
-        };
-        let mut scheme = best.scheme;
-        let Some(Logarithms { mean, variance }) = best.estimates else {
-            return Ok((scheme, f64::NEG_INFINITY));
-        };
-        let growth = (variance / FINAL_VARIANCE).max(LEAST_GROWTH);
-        grow(
-            &mut scheme,
-            growth.min(MOST_REPETITION_WORK / best.work_of_a_repetition),
-        );
-        Ok((scheme, mean))
     }
 
     fn scorer(&self, importance: Importance) -> Scorer<'a> {
@@ -158,10 +157,10 @@ impl<'a> Pilot<'_, 'a> {
         starts: &[Start],
         best: &mut Option<Trial>,
     ) -> Result<(), Unfinished> {
-        // A guess may miss ways to the event, and more so from a later start. So each serves only
-        // if those before it fail.
-        let kind = |one: &Importance| (one.knows_all_states(), one.start());
-        for alike in importances.chunk_by(|one, other| kind(one) == kind(other)) {
+        // A guess may miss ways to the event, so it serves only if a whole graph fails.
+        for alike in
+            importances.chunk_by(|one, other| one.knows_all_states() == other.knows_all_states())
+        {
             self.try_budgets(alike, starts, best)?;
             if let Some(best) = best {
                 self.reduce_variance(best, starts)?;
@@ -186,7 +185,7 @@ impl<'a> Pilot<'_, 'a> {
                     let mut candidate = self.candidate(importance, looks_ahead, starts)?;
                     self.challenge(&mut candidate, most_work, best)
                 };
-                if !self.event.is_timeless() || challenge(true)? {
+                if !self.event.can_look_ahead() || challenge(true)? {
                     challenge(false)?;
                 }
             }
@@ -225,10 +224,10 @@ impl<'a> Pilot<'_, 'a> {
         best: &mut Option<Trial>,
     ) -> Result<bool, Unfinished> {
         let deadline = self.event.deadline;
-        let mut own = self.trial(candidate, Haste(0.0), most_work)?;
+        let mut own = self.trial(candidate, 0.0, most_work)?;
         let is_slower = own.is_slower_than_direct;
         // The largest budget is too dear for a search, so it takes only the best haste so far.
-        let hastes = match best.as_ref().map(|best| best.scheme.haste.0) {
+        let hastes = match best.as_ref().map(|best| best.scheme.timing.haste) {
             _ if !deadline.is_normal() => Vec::new(),
             Some(best) if most_work == TRIAL_BUDGETS[2] => {
                 Vec::from_iter((best > 0.0).then_some(best))
@@ -240,7 +239,7 @@ impl<'a> Pilot<'_, 'a> {
             if !own.is_late || setbacks == 2 {
                 break;
             }
-            let trial = self.trial(candidate, Haste(haste), most_work)?;
+            let trial = self.trial(candidate, haste, most_work)?;
             if trial.is_better_than(&own) {
                 (own, setbacks) = (trial, 0);
             } else if own.is_good() {
@@ -253,7 +252,7 @@ impl<'a> Pilot<'_, 'a> {
         Ok(is_slower)
     }
 
-    fn candidate(
+    pub fn candidate(
         &self,
         importance: &Importance,
         looks_ahead: bool,
@@ -268,6 +267,7 @@ impl<'a> Pilot<'_, 'a> {
             importance: importance.clone(),
             looks_ahead,
             starts: starts.collect::<Result<_, _>>()?,
+            deadline: self.event.deadline,
             work_of_a_direct_step: scorer.work_of_a_step(),
             walker: new_walker(scorer, looks_ahead),
         })
@@ -276,28 +276,22 @@ impl<'a> Pilot<'_, 'a> {
     fn trial(
         &self,
         candidate: &mut Candidate<'a>,
-        haste: Haste,
+        haste: f64,
         most_work: u64,
     ) -> Result<Trial, Unfinished> {
-        let mut meter = Meter::new(self.cancel);
-        meter.most_work = most_work;
-        let surveyor = Surveyor {
-            random: reseed(&mut *candidate.walker, PILOT_SEED, u64::MAX),
-            walker: &mut *candidate.walker,
-            haste,
-            most_runs: match candidate.looks_ahead {
-                true => MOST_RUNS_AHEAD,
-                false => MOST_RUNS_DIRECT,
-            },
-            meter: &mut meter,
+        let timing = self.timing.with_haste(haste);
+        let mut meter = self.meter(most_work);
+        let most_runs = match candidate.looks_ahead {
+            true => MOST_RUNS_AHEAD,
+            false => MOST_RUNS_DIRECT,
         };
-        let survey = surveyor.survey(&candidate.starts)?;
+        let survey = candidate.survey(timing, most_runs, 0, &mut meter)?;
         let allowed_work = most_work as f64 / TRIAL_REPETITIONS as f64;
         let mut trial = Trial {
             scheme: Scheme {
                 importance: candidate.importance.clone(),
                 looks_ahead: candidate.looks_ahead,
-                haste,
+                timing,
                 bands: survey.bands(TRIAL_VARIANCE, allowed_work),
             },
             estimates: None,
@@ -335,7 +329,48 @@ impl<'a> Pilot<'_, 'a> {
     }
 }
 
+impl Candidate<'_> {
+    /// Surveys with different numbers are independent, of each other and of the trials' repetitions.
+    pub fn survey(
+        &mut self,
+        timing: Timing,
+        most_runs: u64,
+        number: u64,
+        meter: &mut Meter<'_>,
+    ) -> Result<Survey, Unfinished> {
+        let surveyor = Surveyor {
+            random: reseed(&mut *self.walker, PILOT_SEED, u64::MAX - number),
+            walker: &mut *self.walker,
+            timing,
+            deadline: self.deadline,
+            most_runs,
+            meter,
+        };
+        surveyor.survey(&self.starts)
+    }
+}
+
 impl Trial {
+    fn estimate(&self) -> f64 {
+        self.estimates
+            .map_or(0.0, |logarithms| libm::exp(logarithms.mean))
+    }
+
+    /// A mode that is a small part of the `total` may vary more, if its trial can be trusted.
+    fn into_final_scheme(mut self, total: f64) -> Scheme {
+        if let Some(Logarithms { variance, .. }) = self.estimates {
+            let share = if self.is_good() {
+                self.estimate() / total
+            } else {
+                1.0
+            };
+            let growth = (variance / FINAL_VARIANCE).max(LEAST_GROWTH) * share.sqrt();
+            let affordable = MOST_REPETITION_WORK / self.work_of_a_repetition;
+            grow(&mut self.scheme, growth.min(affordable));
+        }
+        self.scheme
+    }
+
     fn is_good(&self) -> bool {
         self.estimates
             .is_some_and(|logarithms| logarithms.variance <= 2.0 * TRIAL_VARIANCE)
@@ -389,7 +424,7 @@ fn unsplit(importance: &Importance) -> Scheme {
     Scheme {
         importance: importance.clone(),
         looks_ahead: false,
-        haste: Haste(0.0),
+        timing: Timing::default(),
         bands: vec![Band {
             top: f64::MAX,
             mass: 1.0,

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::event::Position;
+use super::timing::Timing;
 use crate::kernel::random::Stream;
 
 /// A pool is thinned to half once it has this many particles, or they may hold this many words.
@@ -20,36 +21,16 @@ pub struct Particle {
     pub weight: f64,
 }
 
-/// How strongly early particles are favoured: one that comes `t` later counts `exp(-haste * t)`
-/// times as much. Where the deadline is what makes the event rare, only early ones matter.
-#[derive(Clone, Copy, Default)]
-pub struct Haste(pub f64);
-
-impl Haste {
-    #[inline]
-    pub fn mass(self, particle: &Particle) -> f64 {
-        particle.weight * self.discount(particle.at.time)
-    }
-
-    #[inline]
-    pub fn discount(self, time: f64) -> f64 {
-        match self.0 == 0.0 {
-            true => 1.0,
-            false => libm::exp(-self.0 * time),
-        }
-    }
-}
-
 pub struct Pool {
-    haste: Haste,
+    timing: Timing,
     /// Each with its mass, which is above 0.
     particles: Vec<(Particle, f64)>,
 }
 
 impl Pool {
-    pub fn new(haste: Haste) -> Self {
+    pub fn new(timing: Timing) -> Self {
         let particles = Vec::new();
-        Pool { haste, particles }
+        Pool { timing, particles }
     }
 
     pub fn add(&mut self, particle: Particle, random: &mut Stream) {
@@ -58,10 +39,10 @@ impl Pool {
         if self.particles.len() >= most {
             let kept = self.draw(most as u64 / 2, random);
             self.particles = kept
-                .map(|one| (one.clone(), self.haste.mass(&one)))
+                .map(|one| (one.clone(), self.timing.mass(&one)))
                 .collect();
         }
-        let mass = self.haste.mass(&particle);
+        let mass = self.timing.mass(&particle);
         self.particles
             .extend((mass > 0.0).then_some((particle, mass)));
     }
@@ -96,8 +77,8 @@ impl Pool {
         }
         let end = self.particles.partition_point(|one| one.0.score <= top);
         let particles = self.particles.drain(..end).collect();
-        let haste = self.haste;
-        (Pool { haste, particles }, top)
+        let timing = self.timing;
+        (Pool { timing, particles }, top)
     }
 
     /// Stratified resampling: one mark falls at random in each of `count` equal parts of the mass.
@@ -133,7 +114,10 @@ mod tests {
 
     #[test]
     fn thinning_and_haste_keep_the_weight_of_each_kind_of_particle() {
-        let (mut pool, mut random) = (Pool::new(Haste(2.0)), Stream::new(1, 0));
+        let (mut pool, mut random) = (
+            Pool::new(Timing::default().with_haste(2.0)),
+            Stream::new(1, 0),
+        );
         for _ in 0..MOST_PARTICLES {
             for time in [0.0, 1.0, 1.0] {
                 let particle = Particle {

@@ -3,7 +3,8 @@
 use super::direct::DirectWalker;
 use super::importance::{Importance, MISSED, REACHED, Scorer};
 use super::look_ahead::LookAheadWalker;
-use super::pool::{Haste, Particle, Pool};
+use super::pool::{Particle, Pool};
+use super::timing::Timing;
 use super::walker::{Band, Meter, Walker};
 use crate::engine::monitor::Unfinished;
 use crate::kernel::random::Stream;
@@ -15,7 +16,7 @@ const POOL_KEY: u64 = 0x9001_5EED_0000_0002;
 pub struct Scheme {
     pub importance: Importance,
     pub looks_ahead: bool,
-    pub haste: Haste,
+    pub timing: Timing,
     /// In ascending order. The last one reaches up to the goal.
     pub bands: Vec<Band>,
 }
@@ -44,18 +45,18 @@ impl Scheme {
     ) -> Result<f64, Unfinished> {
         let mut pools = Pools {
             bands: &self.bands,
-            pools: self.bands.iter().map(|_| Pool::new(self.haste)).collect(),
+            pools: self.bands.iter().map(|_| Pool::new(self.timing)).collect(),
             reached: 0.0,
             random: reseed(walker, seed, run),
         };
         starts.iter().for_each(|start| pools.add(start.clone()));
         for (index, band) in self.bands.iter().enumerate() {
-            let pool = std::mem::replace(&mut pools.pools[index], Pool::new(self.haste));
+            let pool = std::mem::replace(&mut pools.pools[index], Pool::new(self.timing));
             for start in pool.draw(band.runs.ceil() as u64, &mut pools.random) {
                 walker.walk(
                     start,
                     &self.bands[..=index],
-                    self.haste,
+                    self.timing,
                     meter,
                     &mut |one| pools.add(one),
                 )?;

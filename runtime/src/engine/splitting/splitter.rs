@@ -8,11 +8,12 @@ use rustc_hash::FxHashMap;
 use super::chain::MOST_WORDS;
 use super::event::{Event, Fate};
 use super::importance::Scorer;
-use super::modes::Mode;
+use super::modes::plan_modes;
 use super::pilot::{PILOT_SEED, Pilot};
 use super::product::{Configuration, Start};
 use super::scheme::{Scheme, new_walker};
 use super::walker::{Meter, Walker};
+use super::ways::Ways;
 use crate::engine::machine::{Machine, Saved, explain};
 use crate::engine::monitor::{Abort, Answers, Plan, Unfinished};
 use crate::engine::pilot_cell::PilotCell;
@@ -178,22 +179,22 @@ impl<'a> Splitter<'a> {
             groups.insert(0, Vec::new());
         }
 
-        let modes = Mode::all_of(event, &mut machine, PILOT_SEED);
+        let ways = Ways::to(event, &mut machine, PILOT_SEED);
         let pilot = Pilot {
             event,
+            timing: ways.timing(event),
             machine: &machine,
             cancel,
         };
-        let importances = match modes.is_empty() {
-            true => vec![pilot.importances(None)],
-            false => Vec::from_iter(modes.into_iter().map(|mode| pilot.importances(Some(mode)))),
-        };
-        let mut schemes = Vec::new();
+        let (mut schemes, mut graphs) = (Vec::new(), FxHashMap::default());
         for (&group, starts) in groups.iter().take(MOST_SCHEMES) {
-            let designs = importances.iter().map(|own| pilot.design(own, starts));
-            let (own, logarithms): (Vec<_>, Vec<_>) = designs.collect::<Result<_, _>>()?;
-            let likeliest = logarithms.into_iter().fold(f64::NEG_INFINITY, f64::max);
-            schemes.push((likeliest, (group, own)));
+            let modes = plan_modes(&pilot, &ways, starts)?.into_iter().map(|plan| {
+                let graph = graphs.entry(plan.ways.clone());
+                let graph = graph.or_insert_with(|| pilot.graph(&ways, &plan.ways));
+                pilot.importances(&ways, &plan, graph.as_ref())
+            });
+            let (own, estimate) = pilot.design(&Vec::from_iter(modes), starts)?;
+            schemes.push((estimate, (group, own)));
         }
         // A cancelled search gives no graph, and what is designed without it must not be kept.
         meter.step(0)?;

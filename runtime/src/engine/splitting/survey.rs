@@ -3,8 +3,11 @@
 //! Each round takes the lower particles, and makes runs until enough have risen above them. Its
 //! threshold ends a band only if the mass has clearly fallen since the last one that did.
 
+use std::rc::Rc;
+
 use super::importance::{MISSED, REACHED};
-use super::pool::{Haste, Particle, Pool};
+use super::pool::{Particle, Pool};
+use super::timing::Timing;
 use super::walker::{Band, Meter, Walker};
 use crate::engine::monitor::Unfinished;
 use crate::kernel::random::Stream;
@@ -21,7 +24,9 @@ const NEGLIGIBLE: f64 = 0.01;
 /// Equal outcomes may hide differences between the states that are passed on.
 const LEAST_VARIANCE: f64 = 0.25;
 const LEAST_RUNS: f64 = 16.0;
+const MOST_LAST_STARTS: usize = 256;
 
+#[derive(Default)]
 pub struct Survey {
     /// Their runs are not yet set.
     bands: Vec<Band>,
@@ -29,6 +34,15 @@ pub struct Survey {
     /// The weight that reached the goal, and the sum of its times.
     pub reached: f64,
     arrivals: f64,
+    /// About how many moves on the way each take a good part of the time that is left.
+    pub slow_moves: f64,
+    /// Some of the states from which a run reached the goal.
+    pub last_starts: Vec<Rc<[u64]>>,
+    /// For each band, what had reached the goal before it was opened.
+    reached_before: Vec<f64>,
+    /// Whether a round was cut short by the limit on its work, or on its runs.
+    pub lacked_work: bool,
+    pub lacked_runs: bool,
 }
 
 /// Of one run in a band: the relative variance of the mass that it passes on, and its work.
@@ -40,7 +54,8 @@ struct Cost {
 
 pub struct Surveyor<'s, 'm> {
     pub walker: &'s mut dyn Walker,
-    pub haste: Haste,
+    pub timing: Timing,
+    pub deadline: f64,
     /// In one round.
     pub most_runs: u64,
     pub meter: &'s mut Meter<'m>,
@@ -49,13 +64,8 @@ pub struct Surveyor<'s, 'm> {
 
 impl Surveyor<'_, '_> {
     pub fn survey(mut self, starts: &[Particle]) -> Result<Survey, Unfinished> {
-        let mut survey = Survey {
-            bands: Vec::new(),
-            costs: Vec::new(),
-            reached: 0.0,
-            arrivals: 0.0,
-        };
-        let mut pending = Pool::new(self.haste);
+        let mut survey = Survey::default();
+        let mut pending = Pool::new(self.timing);
         for start in starts {
             survey.take(start.clone(), &mut pending, &mut self.random);
         }
@@ -67,25 +77,33 @@ impl Surveyor<'_, '_> {
             }
             self.round(&mut survey, &mut pending)?;
         }
+        survey.lacked_work |= self.meter.is_spent();
         survey.bands.last_mut().expect("one was opened").top = f64::MAX;
         Ok(survey)
     }
 
     fn round(&mut self, survey: &mut Survey, pending: &mut Pool) -> Result<(), Unfinished> {
         let (lower, top) = pending.split_off_lowest(LOWER_SHARE);
+        let lower_share = lower.mass() / (lower.mass() + pending.mass());
         let last = survey.bands.len() - 1;
         survey.bands[last].top = top;
-        let (haste, work_before) = (self.haste, self.meter.work);
+        let (timing, work_before) = (self.timing, self.meter.work);
         let most_work = (self.meter.most_work - work_before) / 2;
-        let mut risen = Pool::new(haste);
+        let (mut risen, mut time_shares) = (Pool::new(timing), 0.0);
         let (mut reached, mut arrivals) = (0.0, 0.0);
         let (mut runs, mut sum, mut squares) = (0, 0.0, 0.0);
         loop {
             for start in lower.draw(BATCH_RUNS, &mut self.random) {
-                let (mass, mut passed_on) = (haste.mass(&start), 0.0);
+                let (mass, mut passed_on) = (timing.mass(&start), 0.0);
+                let (since, time_left) = (start.at.time, self.deadline - start.at.time);
+                let (words, reached_before) = (start.words.clone(), reached);
                 self.walker
-                    .walk(start, &survey.bands, haste, self.meter, &mut |one| {
-                        passed_on += haste.mass(&one) / mass;
+                    .walk(start, &survey.bands, timing, self.meter, &mut |one| {
+                        let share = timing.mass(&one) / mass;
+                        passed_on += share;
+                        if time_left > 0.0 {
+                            time_shares += share * (one.at.time - since) / time_left;
+                        }
                         if one.score == REACHED {
                             reached += one.weight;
                             arrivals += one.weight * one.at.time;
@@ -93,16 +111,21 @@ impl Surveyor<'_, '_> {
                             risen.add(one, &mut self.random);
                         }
                     })?;
+                if reached > reached_before && survey.last_starts.len() < MOST_LAST_STARTS {
+                    survey.last_starts.push(words);
+                }
                 sum += passed_on;
                 squares += passed_on * passed_on;
             }
             runs += BATCH_RUNS;
             let unseen = lower.weight() / runs as f64;
-            if sum * sum > ENOUGH_SUCCESSES * squares
-                || unseen < NEGLIGIBLE * survey.reached
-                || runs >= self.most_runs
-                || self.meter.work - work_before > most_work
-            {
+            if sum * sum > ENOUGH_SUCCESSES * squares || unseen < NEGLIGIBLE * survey.reached {
+                break;
+            } else if runs >= self.most_runs {
+                survey.lacked_runs = true;
+                break;
+            } else if self.meter.work - work_before > most_work {
+                survey.lacked_work = true;
                 break;
             }
         }
@@ -118,6 +141,8 @@ impl Surveyor<'_, '_> {
         cost.work += (self.meter.work - work_before) as f64 / runs as f64;
         if squares > 0.0 {
             cost.variance += runs as f64 * (squares / sum / sum) - 1.0;
+            // A slow move that comes in time takes half of it, on average.
+            survey.slow_moves += 2.0 * time_shares / sum * lower_share;
         }
         Ok(())
     }
@@ -148,6 +173,17 @@ impl Survey {
         bands.map(allot).collect()
     }
 
+    /// For each band, its top and the logarithm of what reaches the goal from a unit of its mass.
+    pub fn chances(&self) -> Vec<(f64, f64)> {
+        let mut chance = 0.0f64;
+        let bands = self.bands.iter().zip(&self.reached_before);
+        let chances = bands.map(|(band, before)| {
+            chance = chance.max((self.reached - before) / band.mass);
+            (band.top, libm::log(chance))
+        });
+        chances.collect()
+    }
+
     fn open_band(&mut self, mass: f64) {
         self.bands.push(Band {
             top: f64::MAX,
@@ -155,6 +191,7 @@ impl Survey {
             runs: 0.0,
         });
         self.costs.push(Cost::default());
+        self.reached_before.push(self.reached);
     }
 
     fn take(&mut self, start: Particle, pending: &mut Pool, random: &mut Stream) {

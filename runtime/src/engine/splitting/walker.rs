@@ -2,7 +2,8 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::pool::{Haste, Particle};
+use super::pool::Particle;
+use super::timing::Timing;
 use crate::engine::monitor::{Abort, Unfinished};
 use crate::kernel::random::Stream;
 
@@ -15,7 +16,7 @@ pub trait Walker {
         &mut self,
         start: Particle,
         bands: &[Band],
-        haste: Haste,
+        timing: Timing,
         meter: &mut Meter<'_>,
         pass_on: &mut dyn FnMut(Particle),
     ) -> Result<(), Unfinished>;

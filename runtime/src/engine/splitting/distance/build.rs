@@ -47,7 +47,6 @@ impl Distance {
         let root = builder.test(event.goal(), true);
         let Builder { terms, opens, .. } = builder;
         Distance {
-            reads_control: terms.iter().any(|term| matches!(term, Term::At(..))),
             fork: Fork::find(ir, &terms, root, opens.max(event.opens) > 0.0),
             terms,
             root,
@@ -174,6 +173,9 @@ impl Builder<'_, '_> {
         if let Some(term) = bound.and_then(|bound| self.count_of_tests(left, comparison, bound)) {
             return term;
         }
+        if let Some(term) = self.extreme(comparison, sides) {
+            return term;
+        }
         let updates = self.updates_of(test);
         let is_variable = matches!(ir.exprs.op(left), Op::Variable(_));
         let constant = |update: &Update| {
@@ -191,13 +193,8 @@ impl Builder<'_, '_> {
             return self.any_move(fitting.map(|one| one.0).collect());
         }
 
-        let is_rising = match comparison {
-            Comparison::Greater | Comparison::GreaterOrEqual => true,
-            Comparison::Less | Comparison::LessOrEqual => false,
-            Comparison::Equal => self.first.value(left).ok() < self.first.value(right).ok(),
-            Comparison::NotEqual => {
-                return self.any_move(updates.iter().map(|one| one.0).collect());
-            }
+        let Some(is_rising) = self.is_rising(comparison, sides) else {
+            return self.any_move(updates.iter().map(|one| one.0).collect());
         };
         let changes = updates.iter().filter_map(|&(id, update)| {
             let [new, old] = [update.value, update.target].map(|id| self.first.value(id).ok());
@@ -218,6 +215,37 @@ impl Builder<'_, '_> {
         let next_count = self.any_move(counting);
         let fraction = self.add(Term::Fraction(next_count));
         self.add(Term::Sum(vec![gap, fraction]))
+    }
+
+    /// A maximum rises to a bound as soon as one of its operands does, and a minimum falls so.
+    fn extreme(&mut self, comparison: Comparison, sides: [ExprId; 2]) -> Option<TermId> {
+        let (exprs, [left, right]) = (&self.ir.exprs, sides);
+        let extreme = match self.is_rising(comparison, sides)? {
+            true => Op::Function(Function::Max),
+            false => Op::Function(Function::Min),
+        };
+        if exprs.op(left) != extreme || !exprs.is_static(right) {
+            return None;
+        }
+        let (mut pending, mut ways) = (vec![left], Vec::new());
+        while let Some(one) = pending.pop() {
+            if exprs.op(one) == extreme && !self.is_full() {
+                pending.extend(exprs.operands(one).iter().rev());
+            } else if exprs.op(one) != extreme && !exprs.is_static(one) {
+                ways.push(self.comparison(one, comparison, [one, right]));
+            }
+        }
+        Some(self.add(Term::Least(ways)))
+    }
+
+    /// Whether the left side must rise for the comparison to hold. For `!=`, either way will do.
+    fn is_rising(&self, comparison: Comparison, [left, right]: [ExprId; 2]) -> Option<bool> {
+        match comparison {
+            Comparison::Greater | Comparison::GreaterOrEqual => Some(true),
+            Comparison::Less | Comparison::LessOrEqual => Some(false),
+            Comparison::Equal => Some(self.first.value(left).ok() < self.first.value(right).ok()),
+            Comparison::NotEqual => None,
+        }
     }
 
     /// For a sum that counts the tests that hold, such as the failed parts of a system.
@@ -248,7 +276,10 @@ impl Builder<'_, '_> {
             Comparison::NotEqual => return None,
         };
         let terms = tests.iter().map(|&test| self.test(test, wanted)).collect();
-        Some(self.add(Term::Cheapest(count as usize, terms)))
+        Some(self.add(match count as usize {
+            1 => Term::Least(terms),
+            count => Term::Cheapest(count, terms),
+        }))
     }
 
     /// The cost of taking the nearest of these transitions.
@@ -277,8 +308,8 @@ impl Builder<'_, '_> {
     /// One move, and the distance to what its guards and its rate need.
     fn guarded(&mut self, transition: TransitionId) -> TermId {
         let ir = self.ir;
+        let mut terms = vec![self.add(Term::Move(transition))];
         let transition = &ir.transitions[transition];
-        let mut terms = vec![ONE];
         for condition in &transition.before {
             terms.push(self.test(condition.test, true));
         }

@@ -1,7 +1,7 @@
-//! Finds where the ways to the goal part, and sorts them into failure modes.
+//! Finds where the ways to the goal part, and which of them are alike.
 //!
-//! Ways are of one mode if they read the same arrays, variables and processes. So the units of a
-//! plant are one mode, which one importance serves well, and its power supply is another.
+//! Ways of one shape, such as equal units of a plant, count as one. Ways are of one *kind* if they
+//! read the same arrays, variables and processes: the units are one kind, and the power supply another.
 
 use std::hash::BuildHasher;
 
@@ -11,26 +11,35 @@ use pflan_ir::access::{self, Input};
 use pflan_ir::ids::ExprId;
 use rustc_hash::FxBuildHasher;
 
+use super::shape::{Shape, shapes_of};
 use super::term::{Term, TermId};
 
-/// Each takes a pilot and runs of its own. Beyond this many, some are taken together.
-const MOST_MODES: usize = 8;
+/// Each kind takes a pilot and runs of its own, and each way a survey. Beyond these numbers,
+/// some are taken together.
+const MOST_KINDS: usize = 8;
+const MOST_WAYS_OF_A_KIND: usize = 64;
 
 #[derive(Clone, PartialEq)]
 pub struct Fork {
     /// The term that takes the nearest way.
     pub least: TermId,
-    /// The ways of each mode.
-    pub modes: Vec<Vec<TermId>>,
+    pub ways: Vec<Way>,
 }
 
-/// A set of names, each as one bit. Names that share their bit only merge modes.
+#[derive(Clone, PartialEq)]
+pub struct Way {
+    pub kind: usize,
+    /// Its distance is the least of these.
+    pub terms: Vec<TermId>,
+}
+
+/// A set of names, each as one bit. Names that share their bit only merge kinds.
 type Names = u128;
 
 impl Fork {
     /// Before a window opens, a flag may have long been set, and no longer tells by which move.
     pub fn find(ir: &Ir, terms: &[Term], root: TermId, has_window: bool) -> Option<Fork> {
-        let names = names_read(ir, terms);
+        let (names, shapes) = (names_read(ir, terms), shapes_of(ir, terms));
         let (mut pending, mut is_seen) = (vec![root], vec![false; terms.len()]);
         while let Some(term) = pending.pop() {
             if std::mem::replace(&mut is_seen[term], true) {
@@ -40,9 +49,9 @@ impl Fork {
                 &Term::Unless(_, _, cost) if !has_window => pending.push(cost),
                 Term::Sum(parts) => pending.extend(parts.iter().rev()),
                 Term::Least(_) => {
-                    let modes = modes_of(terms, term, &names);
-                    if modes.len() > 1 {
-                        return Some(Fork { least: term, modes });
+                    let ways = ways_of(terms, term, &names, &shapes);
+                    if ways.len() > 1 {
+                        return Some(Fork { least: term, ways });
                     }
                 }
                 _ => {}
@@ -52,23 +61,32 @@ impl Fork {
     }
 }
 
-fn modes_of(terms: &[Term], least: TermId, names: &[Names]) -> Vec<Vec<TermId>> {
-    let mut kinds = IndexMap::<Names, Vec<TermId>>::new();
+fn ways_of(terms: &[Term], least: TermId, names: &[Names], shapes: &[Shape]) -> Vec<Way> {
+    let mut kinds = IndexMap::<Names, IndexMap<Shape, Vec<TermId>>>::new();
     let (mut pending, mut is_seen) = (vec![least], vec![false; terms.len()]);
     while let Some(way) = pending.pop() {
-        match &terms[way] {
-            _ if std::mem::replace(&mut is_seen[way], true) => {}
+        let shape = match &terms[way] {
+            _ if std::mem::replace(&mut is_seen[way], true) => continue,
             Term::Least(ways) if !is_way_of_a_part(terms, ways) => {
-                pending.extend(ways.iter().rev())
+                pending.extend(ways.iter().rev());
+                continue;
             }
-            _ => kinds.entry(names[way]).or_default().push(way),
-        }
+            // All these are always equally near.
+            Term::Move(_) => Shape::default(),
+            _ => shapes[way],
+        };
+        let kind = kinds.entry(names[way]).or_default();
+        kind.entry(shape).or_default().push(way);
     }
-    let mut modes = vec![Vec::new(); kinds.len().min(MOST_MODES)];
-    for (kind, ways) in kinds.into_values().enumerate() {
-        modes[kind % MOST_MODES].extend(ways);
-    }
-    modes
+    let ways = kinds.into_values().enumerate().flat_map(|(kind, shapes)| {
+        let shapes = Vec::from_iter(shapes.into_values());
+        let together = shapes.chunks(shapes.len().div_ceil(MOST_WAYS_OF_A_KIND));
+        Vec::from_iter(together.map(|terms| Way {
+            kind: kind % MOST_KINDS,
+            terms: terms.concat(),
+        }))
+    });
+    ways.collect()
 }
 
 /// Whether these are the places where one part may stand, and so no choice of ways.
@@ -90,7 +108,7 @@ fn names_read(ir: &Ir, terms: &[Term]) -> Vec<Names> {
     let mut names: Vec<Names> = Vec::with_capacity(terms.len());
     for term in terms {
         names.push(match term {
-            Term::Constant(_) | Term::Fraction(_) | Term::EnabledMoves => 0,
+            Term::Constant(_) | Term::Move(_) | Term::Fraction(_) | Term::EnabledMoves => 0,
             &Term::Unless(test, _, cost) => of_tests(&[test]) | names[cost],
             Term::Gap { sides, .. } => of_tests(sides),
             Term::Sum(parts) | Term::Least(parts) | Term::Cheapest(_, parts) => {

@@ -12,44 +12,38 @@
 
 mod build;
 mod fork;
+mod gauge;
+mod shape;
 mod term;
 
-use pflan_ir::ids::Id;
-
 use self::fork::Fork;
+pub use self::gauge::{Gauge, Origin};
 use self::term::{Term, TermId};
-use crate::engine::machine::{Evaluator, Machine, Outcome};
 
 /// The terms of the guess. Each reads only those before it.
 #[derive(Clone, PartialEq)]
 pub struct Distance {
     terms: Vec<Term>,
     root: TermId,
-    reads_control: bool,
     fork: Option<Fork>,
     /// The step before which the goal cannot hold, or 0.
     pub opens: f64,
 }
 
-/// Buffers for [`Distance::from`].
-#[derive(Default)]
-pub struct Scratch {
-    values: Vec<f64>,
-    sorted: Vec<f64>,
-    is_occupied: Vec<bool>,
-}
-
 impl Distance {
-    /// How many failure modes it tells apart.
-    pub fn modes(&self) -> usize {
-        self.fork.as_ref().map_or(1, |fork| fork.modes.len())
+    /// The kind of each way that it tells apart. It is empty if there is only one.
+    pub fn kinds_of_ways(&self) -> Vec<usize> {
+        let ways = self.fork.iter().flat_map(|fork| &fork.ways);
+        ways.map(|way| way.kind).collect()
     }
 
-    /// The distance by the ways of one mode alone.
-    pub fn to_mode(&self, mode: usize) -> Distance {
+    /// The distance by these ways alone.
+    pub fn by_ways(&self, ways: &[usize]) -> Distance {
         let mut own = self.clone();
-        if let Some(Fork { least, modes }) = own.fork.take() {
-            own.terms[least] = Term::Least(modes[mode % modes.len()].clone());
+        if let Some(fork) = own.fork.take() {
+            let terms = ways.iter().flat_map(|&way| &fork.ways[way].terms);
+            own.terms[fork.least] = Term::Least(terms.copied().collect());
+            own.drop_unused_terms();
         }
         own
     }
@@ -58,60 +52,22 @@ impl Distance {
         self.terms.len()
     }
 
-    /// From the machine's state. It is infinite where no way is known.
-    pub fn from(
-        &self,
-        machine: &mut Machine<'_>,
-        steps: u64,
-        evaluator: &mut Evaluator<'_>,
-        scratch: &mut Scratch,
-    ) -> Outcome<f64> {
-        let Scratch {
-            values,
-            sorted,
-            is_occupied,
-        } = scratch;
-        if self.reads_control {
-            is_occupied.clear();
-            is_occupied.resize(machine.program.ir().control.locations.len(), false);
-            for offered in machine.offered_moves()? {
-                is_occupied[offered.location as usize] = true;
+    fn drop_unused_terms(&mut self) {
+        let mut is_used = vec![false; self.root + 1];
+        is_used[self.root] = true;
+        for term in (0..=self.root).rev() {
+            if is_used[term] {
+                (self.terms[term].inputs().iter()).for_each(|&input| is_used[input] = true);
             }
         }
-        let state = evaluator.load(machine.save(), steps);
-        values.clear();
-        for term in &self.terms {
-            let value = match *term {
-                Term::Constant(value) => value,
-                Term::Unless(test, wanted, _) if state.holds(test) == wanted => 0.0,
-                Term::Unless(_, _, cost) => values[cost],
-                Term::Gap {
-                    sides,
-                    stride,
-                    is_strict,
-                } => {
-                    let [left, right] = sides.map(|side| state.value(side).unwrap_or(0.0));
-                    (left - right).abs() / stride + f64::from(is_strict)
-                }
-                Term::Sum(ref terms) => terms.iter().map(|&term| values[term]).sum(),
-                Term::Least(ref terms) => {
-                    let each = terms.iter().map(|&term| values[term]);
-                    each.fold(f64::INFINITY, f64::min)
-                }
-                Term::Cheapest(count, ref terms) => {
-                    sorted.clear();
-                    sorted.extend(terms.iter().map(|&term| values[term]));
-                    sorted.sort_unstable_by(f64::total_cmp);
-                    sorted.iter().take(count).sum()
-                }
-                Term::Fraction(term) => 1.0 - 1.0 / (1.0 + values[term]),
-                Term::At(location, term) if is_occupied[location.index()] => values[term],
-                Term::At(..) => f64::INFINITY,
-                // A fault in the rates is the next step's to report.
-                Term::EnabledMoves => machine.enabled_moves().map_or(0, <[_]>::len) as f64,
-            };
-            values.push(value);
+        let mut places = Vec::new();
+        for (mut term, is_used) in std::mem::take(&mut self.terms).into_iter().zip(is_used) {
+            places.push(self.terms.len());
+            if is_used {
+                (term.inputs_mut().iter_mut()).for_each(|input| *input = places[*input]);
+                self.terms.push(term);
+            }
         }
-        Ok(values[self.root])
+        self.root = places[self.root];
     }
 }
