@@ -54,6 +54,11 @@ impl Importance {
     pub fn knows_all_states(&self) -> bool {
         matches!((&self.ranking, &self.graph), (Ranking::Graph, Some(graph)) if graph.is_whole)
     }
+
+    /// Whether it ranks by the first part of a graph, and takes all other states to be hopeless.
+    pub fn knows_some_states(&self) -> bool {
+        matches!(self.ranking, Ranking::Graph) && !self.knows_all_states()
+    }
 }
 
 /// A machine, and what it takes to score its state.

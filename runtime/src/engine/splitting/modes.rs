@@ -5,14 +5,13 @@
 //! ways that succeed only just in time need another haste, and those that their survey could not
 //! follow need the pilot's full effort, so both have modes of their own.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 
 use super::distance::Distance;
 use super::guess::{Chances, Guess};
-use super::importance::{GraphScores, Importance, Ranking};
+use super::importance::{Importance, Ranking};
 use super::pilot::Pilot;
 use super::product::Start;
 use super::survey::Survey;
@@ -26,34 +25,17 @@ const MOST_RUNS_AHEAD: u64 = 1 << 11;
 const MOST_RUNS_DIRECT: u64 = 1 << 13;
 /// From this pace on, a survey without haste finds far too little.
 const LEAST_HASTY_PACE: u32 = 8;
-/// Of the states from which a way's survey reached the goal, a graph must know so many.
-const LEAST_KNOWN_SHARE: f64 = 0.9;
 
 /// A failure mode, and the guesses that may serve it.
 pub struct ModePlan {
     pub ways: Vec<usize>,
     pub guesses: Vec<Arc<Guess>>,
-    /// If it has several ways, states near the goal for each.
-    last_starts: Vec<Vec<Rc<[u64]>>>,
-}
-
-impl ModePlan {
-    /// The first part of a graph may show only the shorter ways, and would then hide the others.
-    pub fn is_served_by(&self, graph: &GraphScores) -> bool {
-        self.last_starts.iter().all(|states| {
-            let known = states
-                .iter()
-                .filter(|&one| graph.scores.contains_key(&**one));
-            known.count() as f64 >= LEAST_KNOWN_SHARE * states.len() as f64
-        })
-    }
 }
 
 /// A way that a survey has followed to the goal.
 struct Surveyed {
     distance: Distance,
     chances: Chances,
-    last_starts: Vec<Rc<[u64]>>,
     /// Its number of slow moves, rounded down to a power of two, and at least 2. One haste serves
     /// all the ways of one pace.
     pace: u32,
@@ -87,14 +69,17 @@ pub fn plan_modes(
     };
     let mut modes = IndexMap::<_, (Vec<usize>, Vec<_>)>::new();
     for (way, &kind) in ways.kinds.iter().enumerate() {
-        let is_alone = ways.kinds.iter().filter(|&&other| other == kind).count() == 1;
+        let is_alone =
+            ways.can_part() && ways.kinds.iter().filter(|&&other| other == kind).count() == 1;
         let surveyed = match (!is_alone).then(|| surveys.follow(way)) {
             None | Some(Err(Unfinished::StepLimit)) => None,
             Some(Err(Unfinished::Abort(abort))) => return Err(abort),
             Some(Ok(surveyed)) => surveyed,
         };
         let pace = surveyed.as_ref().map(|one| one.pace);
-        let (own, all_surveyed) = modes.entry((kind, pace)).or_default();
+        let (own, all_surveyed) = modes
+            .entry(ways.can_part().then_some((kind, pace)))
+            .or_default();
         own.push(way);
         all_surveyed.extend(surveyed);
     }
@@ -108,23 +93,14 @@ pub fn plan_modes(
 }
 
 fn plan(all: &Ways, ways: Vec<usize>, surveyed: Vec<Surveyed>) -> ModePlan {
-    if surveyed.len() < 2 {
-        let guesses = all.distances(&ways).into_iter().map(Guess::Moves);
-        return ModePlan {
-            guesses: guesses.map(Arc::new).collect(),
-            ways,
-            last_starts: Vec::new(),
-        };
-    }
-    let parts = surveyed
-        .into_iter()
-        .map(|one| ((one.distance, one.chances), one.last_starts));
-    let (chances, last_starts) = parts.unzip();
-    ModePlan {
-        ways,
-        guesses: vec![Arc::new(Guess::Chances(chances))],
-        last_starts,
-    }
+    let guesses = if surveyed.len() > 1 {
+        let chances = surveyed.into_iter().map(|one| (one.distance, one.chances));
+        vec![Guess::Chances(chances.collect())]
+    } else {
+        Vec::from_iter(all.distances(&ways).into_iter().map(Guess::Moves))
+    };
+    let guesses = guesses.into_iter().map(Arc::new).collect();
+    ModePlan { ways, guesses }
 }
 
 struct Surveys<'s, 'a> {
@@ -151,7 +127,6 @@ impl Surveys<'_, '_> {
         Ok((survey.reached > 0.0).then(|| Surveyed {
             distance,
             chances: Chances(survey.chances()),
-            last_starts: survey.last_starts,
             pace,
         }))
     }

@@ -109,9 +109,10 @@ impl<'a> Pilot<'_, 'a> {
         }
         let guesses = plan.guesses.iter().cloned();
         let guesses = guesses.map(|guess| importance(whole, Ranking::Guess(guess)));
-        let graph = graph.filter(|graph| graph.is_whole || plan.is_served_by(graph));
         let from_graph = graph.map(|_| importance(graph, Ranking::Graph));
-        from_graph.into_iter().chain(guesses).collect()
+        let mut all = Vec::from_iter(guesses.chain(from_graph));
+        all.sort_by_key(|one| !one.knows_all_states());
+        all
     }
 
     /// The best scheme for each failure mode, by the mode's importances, and a rough estimate.
@@ -384,6 +385,11 @@ impl Trial {
         // Under 10%, a gap may come from parts of the event that neither has seen often.
         if (own.mean - theirs.mean).abs() > 0.1 + 3.0 * error {
             return own.mean > theirs.mean;
+        }
+        // The first part of a graph is the cheaper for hiding what lies beyond it.
+        let is_partial = |trial: &Trial| trial.scheme.importance.knows_some_states();
+        if is_partial(self) != is_partial(other) && self.is_good() && other.is_good() {
+            return is_partial(other);
         }
         let cost = |trial: &Trial, logarithms: Logarithms| {
             libm::expm1(logarithms.variance.max(FINAL_VARIANCE)) * trial.work_of_a_repetition

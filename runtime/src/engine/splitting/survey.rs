@@ -3,8 +3,6 @@
 //! Each round takes the lower particles, and makes runs until enough have risen above them. Its
 //! threshold ends a band only if the mass has clearly fallen since the last one that did.
 
-use std::rc::Rc;
-
 use super::importance::{MISSED, REACHED};
 use super::pool::{Particle, Pool};
 use super::timing::Timing;
@@ -24,7 +22,6 @@ const NEGLIGIBLE: f64 = 0.01;
 /// Equal outcomes may hide differences between the states that are passed on.
 const LEAST_VARIANCE: f64 = 0.25;
 const LEAST_RUNS: f64 = 16.0;
-const MOST_LAST_STARTS: usize = 256;
 
 #[derive(Default)]
 pub struct Survey {
@@ -36,8 +33,6 @@ pub struct Survey {
     arrivals: f64,
     /// About how many moves on the way each take a good part of the time that is left.
     pub slow_moves: f64,
-    /// Some of the states from which a run reached the goal.
-    pub last_starts: Vec<Rc<[u64]>>,
     /// For each band, what had reached the goal before it was opened.
     reached_before: Vec<f64>,
     /// Whether a round was cut short by the limit on its work, or on its runs.
@@ -96,7 +91,6 @@ impl Surveyor<'_, '_> {
             for start in lower.draw(BATCH_RUNS, &mut self.random) {
                 let (mass, mut passed_on) = (timing.mass(&start), 0.0);
                 let (since, time_left) = (start.at.time, self.deadline - start.at.time);
-                let (words, reached_before) = (start.words.clone(), reached);
                 self.walker
                     .walk(start, &survey.bands, timing, self.meter, &mut |one| {
                         let share = timing.mass(&one) / mass;
@@ -111,9 +105,6 @@ impl Surveyor<'_, '_> {
                             risen.add(one, &mut self.random);
                         }
                     })?;
-                if reached > reached_before && survey.last_starts.len() < MOST_LAST_STARTS {
-                    survey.last_starts.push(words);
-                }
                 sum += passed_on;
                 squares += passed_on * passed_on;
             }

@@ -21,6 +21,7 @@ const FARTHEST: f64 = 1e6;
 pub struct Ways {
     /// For each way. It is empty if the event has only one, or the user has given the importance.
     pub kinds: Vec<usize>,
+    has_window: bool,
     /// The distance by all ways, and that which follows counters too if it differs.
     wholes: Vec<Distance>,
     /// Each way's number and distance. The first of several that are equally near gets a state.
@@ -51,6 +52,7 @@ impl Ways {
         let following = (agree && following != plain).then_some(following);
         Ways {
             kinds,
+            has_window: event.opens.max(plain.opens) > 0.0,
             wholes: [plain].into_iter().chain(following).collect(),
             ranked: ranked.into(),
         }
@@ -72,9 +74,14 @@ impl Ways {
         Timing::for_window(event.opens.max(self.wholes[0].opens), event.deadline)
     }
 
-    /// Gives none for all the ways, as every arrival counts then.
+    /// Whether an arrival tells by which way it came. Before a window, a flag may have long been set.
+    pub fn can_part(&self) -> bool {
+        !(self.has_window && self.wholes[0].forks_before_a_flag())
+    }
+
+    /// Gives none where every arrival counts.
     pub fn mode(&self, ways: &[usize]) -> Option<Mode> {
-        (ways.len() < self.kinds.len()).then(|| Mode {
+        (self.can_part() && ways.len() < self.kinds.len()).then(|| Mode {
             ways: ways.to_vec(),
             all: self.ranked.clone(),
         })

@@ -47,7 +47,7 @@ impl Distance {
         let root = builder.test(event.goal(), true);
         let Builder { terms, opens, .. } = builder;
         Distance {
-            fork: Fork::find(ir, &terms, root, opens.max(event.opens) > 0.0),
+            fork: Fork::find(ir, &terms, root),
             terms,
             root,
             opens,

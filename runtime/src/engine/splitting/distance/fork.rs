@@ -24,6 +24,8 @@ pub struct Fork {
     /// The term that takes the nearest way.
     pub least: TermId,
     pub ways: Vec<Way>,
+    /// Whether it lies in the cost of a [`Term::Unless`].
+    pub is_before_a_flag: bool,
 }
 
 #[derive(Clone, PartialEq)]
@@ -37,21 +39,26 @@ pub struct Way {
 type Names = u128;
 
 impl Fork {
-    /// Before a window opens, a flag may have long been set, and no longer tells by which move.
-    pub fn find(ir: &Ir, terms: &[Term], root: TermId, has_window: bool) -> Option<Fork> {
+    pub fn find(ir: &Ir, terms: &[Term], root: TermId) -> Option<Fork> {
         let (names, shapes) = (names_read(ir, terms), shapes_of(ir, terms));
-        let (mut pending, mut is_seen) = (vec![root], vec![false; terms.len()]);
-        while let Some(term) = pending.pop() {
+        let (mut pending, mut is_seen) = (vec![(root, false)], vec![false; terms.len()]);
+        while let Some((term, is_before_a_flag)) = pending.pop() {
             if std::mem::replace(&mut is_seen[term], true) {
                 continue;
             }
             match &terms[term] {
-                &Term::Unless(_, _, cost) if !has_window => pending.push(cost),
-                Term::Sum(parts) => pending.extend(parts.iter().rev()),
+                &Term::Unless(_, _, cost) => pending.push((cost, true)),
+                Term::Sum(parts) => {
+                    pending.extend(parts.iter().rev().map(|&part| (part, is_before_a_flag)))
+                }
                 Term::Least(_) => {
                     let ways = ways_of(terms, term, &names, &shapes);
                     if ways.len() > 1 {
-                        return Some(Fork { least: term, ways });
+                        return Some(Fork {
+                            least: term,
+                            ways,
+                            is_before_a_flag,
+                        });
                     }
                 }
                 _ => {}
