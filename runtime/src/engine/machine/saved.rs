@@ -36,6 +36,11 @@ impl<'a> Saved<'a> {
         Saved::first_variable(ir) + ir.variables.len() + 2 * ir.attributes.len()
     }
 
+    /// The slot must not be a companion's, which has no word.
+    pub fn slot_word(ir: &Ir, slot: usize) -> usize {
+        Saved::action_word(ir) + 1 + slot
+    }
+
     /// The total of each attribute that the user declared.
     pub fn totals(self, ir: &'a Ir) -> impl Iterator<Item = f64> {
         ir.declared_attributes().map(move |(id, _)| {

@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::event::{Fate, Position};
 use super::importance::{MISSED, REACHED, Scorer};
+use super::projection::Projection;
 use crate::engine::machine::Outcome;
 use crate::kernel::abi::Move;
 
@@ -27,6 +28,8 @@ pub struct Chain<'a> {
     pub branches: Vec<Branch>,
     /// Those in the window, and those before it.
     numbers: [FxHashMap<Rc<[u64]>, usize>; 2],
+    /// States that it makes equal are one, which moves as the first of them that was found.
+    projection: Projection,
     pub words: usize,
     /// The moves that have been tried on the machine.
     pub moves_tried: u64,
@@ -60,12 +63,13 @@ pub struct Branch {
 
 impl<'a> Chain<'a> {
     /// The event must allow looking ahead.
-    pub fn new(scorer: Scorer<'a>) -> Self {
+    pub fn new(scorer: Scorer<'a>, projection: Projection) -> Self {
         Chain {
             scorer,
             states: Vec::new(),
             branches: Vec::new(),
             numbers: Default::default(),
+            projection,
             words: 0,
             moves_tried: 0,
         }
@@ -185,14 +189,18 @@ impl<'a> Chain<'a> {
 
     fn number_of_current(&mut self, at: Position) -> Outcome<usize> {
         let side = usize::from(self.is_early(at));
-        let key = self.scorer.key();
-        if let Some(&number) = self.numbers[side].get(key) {
+        let name = self.scorer.projected_key(&self.projection);
+        if let Some(&number) = self.numbers[side].get(name) {
             return Ok(number);
         }
-        let key = Rc::<[u64]>::from(key);
+        let name = Rc::<[u64]>::from(name);
+        let key = match self.projection.keeps_all() {
+            true => name.clone(),
+            false => self.scorer.key().into(),
+        };
         let score = self.scorer.enter(at)?;
         self.words += WORDS_OF_A_STATE + key.len();
-        self.numbers[side].insert(key.clone(), self.states.len());
+        self.numbers[side].insert(name, self.states.len());
         self.states.push(State {
             key,
             score,

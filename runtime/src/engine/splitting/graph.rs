@@ -1,27 +1,120 @@
-//! The importance of each state, from the whole graph of a small model or the start of a larger one.
+//! The importance of each state, from the graph of the states, or as much of it as is affordable.
 //!
 //! The best importance is the probability of the event itself. Some sweeps of Gauss-Seidel, from
 //! the goal backwards, are far from that value in a stiff model, but put the states in its order.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use rustc_hash::FxHashMap;
+
 use super::chain::{Chain, Exits, MOST_WORDS};
 use super::event::{Fate, Position};
-use super::importance::{GraphScores, MISSED, REACHED, Scorer, Scores};
+use super::importance::{MISSED, REACHED, Scorer};
+use super::projection::{Projection, Rings};
 
 /// The limits on the work of building the graph, and on the branches that all sweeps visit.
 const MOST_WORK: u64 = 1 << 24;
 const MOST_VISITS: usize = 1 << 25;
 const MOST_SWEEPS: usize = 256;
 
-/// Gives `None` if it has learnt nothing, or once `cancel` is set.
-pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<GraphScores> {
+pub struct Graph {
+    /// By the projection of [`Scorer::key`].
+    scores: FxHashMap<Box<[u64]>, f64>,
+    projection: Projection,
+    pub extent: Extent,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    /// All states. Only this tells from which the event cannot happen.
+    Whole,
+    /// All states of the parts that bear on the event.
+    Relevant,
+    /// Those near the start, or those of the parts that bear on it most directly.
+    Partial,
+}
+
+impl Graph {
+    /// It projects the key in place.
+    pub fn score(&self, key: &mut [u64]) -> f64 {
+        self.projection.apply(key);
+        self.scores.get(&*key).copied().unwrap_or(f64::MIN)
+    }
+}
+
+/// The graphs that may serve as an importance. There are none once `cancel` is set.
+pub fn graphs<'a>(scorer: impl Fn() -> Scorer<'a>, cancel: &AtomicBool) -> Vec<Graph> {
+    let (near_start, is_finished) = search(scorer(), Projection::default(), cancel);
+    let mut projected = None;
+    let mut rings = Rings::first(&scorer().event).filter(|_| !is_finished);
+    let mut stride = 1;
+    while let Some(current) = &mut rings
+        && !current.projection().keeps_all()
+    {
+        let (graph, true) = search(scorer(), current.projection(), cancel) else {
+            break;
+        };
+        if !current.widen() {
+            if let Some(graph) = graph {
+                return vec![Graph {
+                    extent: Extent::Relevant,
+                    ..graph
+                }];
+            }
+            break;
+        }
+        projected = graph.or(projected);
+        // Longer and longer strides keep the searches few.
+        (1..stride).for_each(|_| _ = current.widen());
+        stride *= 2;
+    }
+    projected.into_iter().chain(near_start).collect()
+}
+
+/// Gives no graph if it has learnt nothing. It also tells whether it has seen all states.
+fn search(
+    scorer: Scorer<'_>,
+    projection: Projection,
+    cancel: &AtomicBool,
+) -> (Option<Graph>, bool) {
+    let mut chain = Chain::new(scorer, projection.clone());
+    let Some((exits, is_finished)) = explore(&mut chain, cancel) else {
+        return (None, false);
+    };
+    let is_whole = is_finished && projection.keeps_all();
+    let order = backwards_from_goal(&chain, &exits);
+    let chances = chances(&chain, &exits, &order);
+    let mut scores = vec![MISSED; exits.len()];
+    for &state in &order {
+        scores[state] = libm::log(chances[state].max(f64::MIN_POSITIVE));
+    }
+    let states = chain.states.iter().zip(scores);
+    let known = states.filter(|&(_, score)| is_whole || score != MISSED);
+    let scores = FxHashMap::from_iter(known.map(|(state, score)| {
+        let mut key = Box::from(&*state.key);
+        projection.apply(&mut key);
+        (key, score)
+    }));
+    let graph = (!scores.is_empty()).then_some(Graph {
+        scores,
+        projection,
+        extent: if is_whole {
+            Extent::Whole
+        } else {
+            Extent::Partial
+        },
+    });
+    (graph, is_finished)
+}
+
+/// The exits of each state, and whether there was room for all.
+fn explore(chain: &mut Chain<'_>, cancel: &AtomicBool) -> Option<(Vec<Exits>, bool)> {
+    let scorer = &mut chain.scorer;
     let most_moves = MOST_WORK / scorer.work_of_a_step();
     scorer.machine.start(0, 0).ok()?;
     let first = scorer.key().to_vec();
-    let mut chain = Chain::new(scorer);
     chain.find(&first, Position::default()).ok()?;
-    let (mut exits, mut is_whole) = (Vec::new(), true);
+    let (mut exits, mut is_finished) = (Vec::new(), true);
     while let Some(state) = chain.states.get(exits.len()) {
         if cancel.load(Ordering::Relaxed) {
             return None;
@@ -31,26 +124,14 @@ pub fn search(mut scorer: Scorer<'_>, cancel: &AtomicBool) -> Option<GraphScores
         // A fault is left to the runs, which may end before they come to it.
         let found = (is_open && has_room).then(|| chain.exits(exits.len(), Position::default()));
         let found = found.and_then(|found| found.ok().flatten());
-        is_whole &= found.is_some() || !is_open;
+        is_finished &= found.is_some() || !is_open;
         exits.push(found.unwrap_or(Exits {
             branches: 0..0,
             rate: 0.0,
             at_opening: Fate::Open,
         }));
     }
-
-    let order = backwards_from_goal(&chain, &exits);
-    let chances = chances(&chain, &exits, &order);
-    let mut scores = vec![MISSED; exits.len()];
-    for &state in &order {
-        scores[state] = libm::log(chances[state].max(f64::MIN_POSITIVE));
-    }
-    let states = chain.states.iter().zip(scores);
-    let known = states.filter(|&(_, score)| is_whole || score != MISSED);
-    let scores: Scores = known
-        .map(|(state, score)| (Box::from(&*state.key), score))
-        .collect();
-    (!scores.is_empty()).then_some(GraphScores { scores, is_whole })
+    Some((exits, is_finished))
 }
 
 /// The states that can reach the goal, the nearest first.

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use pflan_ir::Observation;
 use pflan_ir::ids::{Id, VariableId};
-use rustc_hash::FxHashMap;
 
 use super::distance::Gauge;
 use super::event::{Event, Fate, Position};
+use super::graph::{Extent, Graph};
 use super::guess::Guess;
+use super::projection::Projection;
 use super::ways::Mode;
 use crate::engine::machine::{Listing, Machine, Outcome, Saved};
 use crate::engine::monitor::Unfinished;
@@ -22,19 +23,10 @@ pub const MISSED: f64 = f64::NEG_INFINITY;
 /// A larger line's products are drawn. Trying to list them would make results depend on a clock.
 const MOST_LISTED_FEATURES: usize = 20;
 
-/// A score for each state of a small model, by [`Scorer::key`].
-pub type Scores = FxHashMap<Box<[u64]>, f64>;
-
-pub struct GraphScores {
-    pub scores: Scores,
-    /// If not, it has only the states from which it knows a way to the goal.
-    pub is_whole: bool,
-}
-
 #[derive(Clone)]
 pub struct Importance {
-    /// Whatever the ranking, these tell from which states the event can no longer happen.
-    pub graph: Option<Arc<GraphScores>>,
+    /// The graph of all states, which tells from which of them the event can no longer happen.
+    pub whole: Option<Arc<Graph>>,
     pub ranking: Ranking,
     /// The one failure mode whose arrivals count, if the event has several.
     pub mode: Option<Mode>,
@@ -45,19 +37,18 @@ pub enum Ranking {
     /// The suffix `levels`.
     Given(Observation),
     Guess(Arc<Guess>),
-    /// The scores of the graph. Without one, all open states are alike.
-    Graph,
+    Graph(Arc<Graph>),
+    /// All open states are alike.
+    Flat,
 }
 
 impl Importance {
-    /// Whether it ranks by a graph of all the states, which can overlook no way to the event.
-    pub fn knows_all_states(&self) -> bool {
-        matches!((&self.ranking, &self.graph), (Ranking::Graph, Some(graph)) if graph.is_whole)
-    }
-
-    /// Whether it ranks by the first part of a graph, and takes all other states to be hopeless.
-    pub fn knows_some_states(&self) -> bool {
-        matches!(self.ranking, Ranking::Graph) && !self.knows_all_states()
+    /// That of the graph by which it ranks.
+    pub fn extent(&self) -> Option<Extent> {
+        match &self.ranking {
+            Ranking::Graph(graph) => Some(graph.extent),
+            _ => None,
+        }
     }
 }
 
@@ -107,10 +98,13 @@ impl<'a> Scorer<'a> {
 
     /// The machine's saved words, which are equal for states that the event cannot tell apart.
     pub fn key(&mut self) -> &[u64] {
-        self.machine.save().clone_into(&mut self.key);
-        for &(word, first) in &self.ignored {
-            self.key[word] = first;
-        }
+        save_key(&mut self.machine, &self.ignored, &mut self.key);
+        &self.key
+    }
+
+    pub fn projected_key(&mut self, projection: &Projection) -> &[u64] {
+        self.key();
+        projection.apply(&mut self.key);
         &self.key
     }
 
@@ -149,15 +143,16 @@ impl<'a> Scorer<'a> {
             Fate::Missed => return Ok(MISSED),
             Fate::Open => {}
         }
-        if self.importance.graph.is_some() {
-            self.key();
-        }
-        let graph = self.importance.graph.as_ref();
-        let in_graph = graph.and_then(|graph| graph.scores.get(&self.key[..]).copied());
+        let mut look_up = |graph: &Graph| {
+            save_key(&mut self.machine, &self.ignored, &mut self.key);
+            graph.score(&mut self.key)
+        };
+        let in_whole = self.importance.whole.as_deref().map(&mut look_up);
         let score = match &self.importance.ranking {
-            _ if in_graph == Some(MISSED) => return Ok(MISSED),
+            _ if in_whole == Some(MISSED) => return Ok(MISSED),
+            Ranking::Flat => f64::MIN,
+            Ranking::Graph(graph) => in_whole.unwrap_or_else(|| look_up(graph)),
             Ranking::Given(levels) => self.machine.value(*levels)?,
-            Ranking::Graph => in_graph.unwrap_or(f64::MIN),
             Ranking::Guess(guess) => {
                 guess.score(&mut self.gauge.at(&mut self.machine, at.steps))?
             }
@@ -174,9 +169,14 @@ impl<'a> Scorer<'a> {
         let words = Saved::first_variable(ir) + ir.variables.len() + ir.control.slots;
         let terms = match &self.importance.ranking {
             Ranking::Guess(guess) => guess.size(),
-            Ranking::Given(_) | Ranking::Graph => 0,
+            Ranking::Given(_) | Ranking::Graph(_) | Ranking::Flat => 0,
         };
         let solver = if ir.store.uses_solver { 256 } else { 0 };
         (6 + words / 4 + terms / 2 + solver) as u64
     }
+}
+
+fn save_key(machine: &mut Machine<'_>, ignored: &[(usize, u64)], key: &mut Vec<u64>) {
+    machine.save().clone_into(key);
+    ignored.iter().for_each(|&(word, first)| key[word] = first);
 }

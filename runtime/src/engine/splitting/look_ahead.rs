@@ -13,6 +13,7 @@ use super::chain::{Chain, Exits, MOST_WORDS};
 use super::event::{Fate, Position};
 use super::importance::{MISSED, REACHED, Scorer};
 use super::pool::Particle;
+use super::projection::Projection;
 use super::timing::Timing;
 use super::walker::{Band, Meter, Roulette, Walker};
 use crate::engine::machine::Outcome;
@@ -35,7 +36,7 @@ impl<'a> LookAheadWalker<'a> {
         LookAheadWalker {
             // It loads the machine, and may store a state.
             work_of_a_move: 3 * scorer.work_of_a_step(),
-            chain: Chain::new(scorer),
+            chain: Chain::new(scorer, Projection::default()),
             random: Stream::new(0, 0),
         }
     }

@@ -29,6 +29,7 @@ mod modes;
 mod pilot;
 mod pool;
 mod product;
+mod projection;
 mod routes;
 mod scheme;
 mod splitter;

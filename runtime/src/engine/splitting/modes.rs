@@ -168,7 +168,7 @@ impl Surveys<'_, '_> {
         attempt: Attempt,
     ) -> Result<Survey, Unfinished> {
         let importance = Importance {
-            graph: None,
+            whole: None,
             ranking: Ranking::Guess(Arc::new(Guess::Moves(distance.clone()))),
             mode: self.ways.mode(&[way]),
         };

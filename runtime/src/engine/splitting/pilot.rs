@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::event::Event;
-use super::graph;
-use super::importance::{GraphScores, Importance, Ranking, Scorer};
+use super::graph::{Extent, Graph, graphs};
+use super::importance::{Importance, Ranking, Scorer};
 use super::modes::ModePlan;
 use super::pool::Particle;
 use super::product::Start;
@@ -80,15 +80,16 @@ pub struct Candidate<'a> {
 }
 
 impl<'a> Pilot<'_, 'a> {
-    /// The scores of the states near the start, by the chance of the failure mode with these ways.
-    pub fn graph(&self, all: &Ways, ways: &[usize]) -> Option<Arc<GraphScores>> {
+    /// For the failure mode with these ways.
+    pub fn graphs(&self, all: &Ways, ways: &[usize]) -> Vec<Arc<Graph>> {
         let importance = Importance {
-            graph: None,
-            ranking: Ranking::Graph,
+            whole: None,
+            ranking: Ranking::Flat,
             mode: all.mode(ways),
         };
-        let search = || graph::search(self.scorer(importance), self.cancel);
-        self.event.is_timeless().then(search)?.map(Arc::new)
+        let search = || graphs(|| self.scorer(importance.clone()), self.cancel);
+        let found = self.event.is_timeless().then(search).unwrap_or_default();
+        found.into_iter().map(Arc::new).collect()
     }
 
     /// The importance functions that are worth a trial, the most promising first.
@@ -96,22 +97,23 @@ impl<'a> Pilot<'_, 'a> {
         &self,
         all: &Ways,
         plan: &ModePlan,
-        graph: Option<&Arc<GraphScores>>,
+        graphs: &[Arc<Graph>],
     ) -> Vec<Importance> {
-        let importance = |graph: Option<&Arc<_>>, ranking| Importance {
-            graph: graph.cloned(),
+        let importance = |ranking| Importance {
+            whole: graphs
+                .iter()
+                .find(|graph| graph.extent == Extent::Whole)
+                .cloned(),
             ranking,
             mode: all.mode(&plan.ways),
         };
-        let whole = graph.filter(|graph| graph.is_whole);
         if let Some(levels) = self.event.levels() {
-            return vec![importance(whole, Ranking::Given(levels))];
+            return vec![importance(Ranking::Given(levels))];
         }
-        let guesses = plan.guesses.iter().cloned();
-        let guesses = guesses.map(|guess| importance(whole, Ranking::Guess(guess)));
-        let from_graph = graph.map(|_| importance(graph, Ranking::Graph));
-        let mut all = Vec::from_iter(guesses.chain(from_graph));
-        all.sort_by_key(|one| !one.knows_all_states());
+        let guesses = plan.guesses.iter().cloned().map(Ranking::Guess);
+        let rankings = guesses.chain(graphs.iter().cloned().map(Ranking::Graph));
+        let mut all = Vec::from_iter(rankings.map(importance));
+        all.sort_by_key(|one| !is_complete(one));
         all
     }
 
@@ -158,10 +160,8 @@ impl<'a> Pilot<'_, 'a> {
         starts: &[Start],
         best: &mut Option<Trial>,
     ) -> Result<(), Unfinished> {
-        // A guess may miss ways to the event, so it serves only if a whole graph fails.
-        for alike in
-            importances.chunk_by(|one, other| one.knows_all_states() == other.knows_all_states())
-        {
+        // A guess may miss ways to the event, so it serves only if a complete graph fails.
+        for alike in importances.chunk_by(|one, other| is_complete(one) == is_complete(other)) {
             self.try_budgets(alike, starts, best)?;
             if let Some(best) = best {
                 self.reduce_variance(best, starts)?;
@@ -386,8 +386,8 @@ impl Trial {
         if (own.mean - theirs.mean).abs() > 0.1 + 3.0 * error {
             return own.mean > theirs.mean;
         }
-        // The first part of a graph is the cheaper for hiding what lies beyond it.
-        let is_partial = |trial: &Trial| trial.scheme.importance.knows_some_states();
+        // A partial graph is the cheaper for hiding what lies beyond it.
+        let is_partial = |trial: &Trial| trial.scheme.importance.extent() == Some(Extent::Partial);
         if is_partial(self) != is_partial(other) && self.is_good() && other.is_good() {
             return is_partial(other);
         }
@@ -417,6 +417,11 @@ impl Logarithms {
             variance: squares / (count - 1.0),
         }
     }
+}
+
+/// Whether it ranks by a graph that can overlook no way to the event.
+fn is_complete(importance: &Importance) -> bool {
+    matches!(importance.extent(), Some(Extent::Whole | Extent::Relevant))
 }
 
 fn grow(scheme: &mut Scheme, factor: f64) {

@@ -189,9 +189,9 @@ impl<'a> Splitter<'a> {
         let (mut schemes, mut graphs) = (Vec::new(), FxHashMap::default());
         for (&group, starts) in groups.iter().take(MOST_SCHEMES) {
             let modes = plan_modes(&pilot, &ways, starts)?.into_iter().map(|plan| {
-                let graph = graphs.entry(plan.ways.clone());
-                let graph = graph.or_insert_with(|| pilot.graph(&ways, &plan.ways));
-                pilot.importances(&ways, &plan, graph.as_ref())
+                let own = graphs.entry(plan.ways.clone());
+                let own = own.or_insert_with(|| pilot.graphs(&ways, &plan.ways));
+                pilot.importances(&ways, &plan, own)
             });
             let (own, estimate) = pilot.design(&Vec::from_iter(modes), starts)?;
             schemes.push((estimate, (group, own)));

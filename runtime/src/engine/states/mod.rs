@@ -22,7 +22,7 @@ pub use abstraction::Abstraction;
 pub use codec::Cursor;
 pub use key_set::KeySet;
 pub use keys::Keys;
-pub use relevance::{Flows, Relevance};
+pub use relevance::{Flows, Relevance, read_by_joint_moves, read_by_products};
 pub use search::{Search, Visit};
 pub use settled::{Constancy, constancy};
 pub use space::{StateFault, StateSpace};

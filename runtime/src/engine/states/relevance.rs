@@ -122,7 +122,7 @@ impl<'a> Flows<'a> {
 }
 
 /// What decides whether the sides of a joint move agree, and whether the store allows it.
-fn read_by_joint_moves(ir: &Ir) -> Vec<ExprId> {
+pub fn read_by_joint_moves(ir: &Ir) -> Vec<ExprId> {
     let mut read = Vec::from_iter(ir.control.channels.values().filter_map(|one| one.check));
     let mut given = FxHashMap::default();
     let joint = ir.control.edges().filter(|edge| edge.port.is_some());
@@ -136,7 +136,7 @@ fn read_by_joint_moves(ir: &Ir) -> Vec<ExprId> {
 }
 
 /// What `select` and `configure` choose by.
-fn read_by_products(ir: &Ir) -> impl Iterator<Item = ExprId> {
+pub fn read_by_products(ir: &Ir) -> impl Iterator<Item = ExprId> {
     let amounts = ir.products.iter().flat_map(|products| {
         let chances = products.walks.iter().flatten().map(|(chance, _)| chance);
         products.inputs.iter().flatten().chain(chances)
