@@ -158,6 +158,13 @@ impl<'a> Event<'a> {
         self.judge(machine, at.time >= self.opens, |moments| moments.on_entry)
     }
 
+    /// Whether the machine's state would reach the goal, but for coming before the window.
+    pub fn is_early_success(&self, machine: &mut Machine<'_>, at: Position) -> bool {
+        let fate = |machine| self.judge(machine, true, |moments| moments.on_entry);
+        // A fault in the goal counts only once the window is open.
+        at.time < self.opens && fate(machine).is_ok_and(|fate| fate == Fate::Reached)
+    }
+
     /// The fate if the window opens while the machine stays in its state.
     pub fn open_window(&self, machine: &mut Machine<'_>) -> Outcome<Fate> {
         match self.judge(machine, false, |moments| moments.in_stay)? {

@@ -36,7 +36,7 @@ impl Guess {
 
 impl Chances {
     fn at(&self, distance: f64) -> f64 {
-        // Before a window the goal can hold in an open state, which no survey has seen.
+        // Only a window in steps leaves such a state open, and it may be far above the last band.
         if distance == 0.0 {
             return f64::MAX;
         }

@@ -8,7 +8,7 @@ use pflan_ir::ids::{Id, VariableId};
 
 use super::distance::Gauge;
 use super::event::{Event, Fate, Position};
-use super::graph::{Extent, Graph};
+use super::graph::Graph;
 use super::guess::Guess;
 use super::projection::Projection;
 use super::ways::Mode;
@@ -40,16 +40,6 @@ pub enum Ranking {
     Graph(Arc<Graph>),
     /// All open states are alike.
     Flat,
-}
-
-impl Importance {
-    /// That of the graph by which it ranks.
-    pub fn extent(&self) -> Option<Extent> {
-        match &self.ranking {
-            Ranking::Graph(graph) => Some(graph.extent),
-            _ => None,
-        }
-    }
 }
 
 /// A machine, and what it takes to score its state.
@@ -141,6 +131,9 @@ impl<'a> Scorer<'a> {
         match fate {
             Fate::Reached => return Ok(REACHED),
             Fate::Missed => return Ok(MISSED),
+            Fate::Open if self.event.is_early_success(&mut self.machine, at) => {
+                return Ok(f64::MAX);
+            }
             Fate::Open => {}
         }
         let mut look_up = |graph: &Graph| {

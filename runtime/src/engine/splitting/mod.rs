@@ -17,6 +17,7 @@
 //! A *pilot* on random numbers of its own
 //! chooses the importance, the bands and their runs, so no choice can bias a repetition.
 
+mod candidate;
 mod chain;
 mod direct;
 mod distance;
@@ -35,6 +36,7 @@ mod scheme;
 mod splitter;
 mod survey;
 mod timing;
+mod trial;
 mod walker;
 mod ways;
 

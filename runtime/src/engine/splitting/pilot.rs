@@ -1,40 +1,26 @@
 //! Chooses a scheme by trying a few: each importance, with and without looking ahead, and with more
 //! and more haste if the goal is reached only just in time.
-//!
-//! A poor scheme mostly gives too little, and now and then far too much. Its spread in a short
-//! trial may look fine, but the mean of its logarithms is low, so that is compared first.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use super::candidate::Candidate;
 use super::event::Event;
 use super::graph::{Extent, Graph, graphs};
 use super::importance::{Importance, Ranking, Scorer};
 use super::modes::ModePlan;
-use super::pool::Particle;
 use super::product::Start;
-use super::scheme::{Scheme, new_walker, reseed};
-use super::survey::{Survey, Surveyor};
+use super::scheme::Scheme;
 use super::timing::Timing;
-use super::walker::{Band, Meter, Walker};
+use super::trial::{TRIAL_REPETITIONS, TRIAL_VARIANCE, Trial};
+use super::walker::{Band, Meter};
 use super::ways::Ways;
 use crate::engine::machine::{Machine, RunFault};
 use crate::engine::monitor::{Abort, Unfinished};
 
-/// The pilot is the same for every seed, so all threads, ranks and resumed jobs agree on it.
-pub const PILOT_SEED: u64 = 0x9110_75EE_D000_0003;
-
-const TRIAL_REPETITIONS: u64 = 16;
-/// The relative variance of a repetition in a trial, and in the job. With the latter, 64 of them
-/// are close to normal, and their interval is about 10% wide.
-const TRIAL_VARIANCE: f64 = 0.5;
-const FINAL_VARIANCE: f64 = 0.04;
-/// A trial tends to miss some of the variance, so the job takes at least this many times its runs.
-const LEAST_GROWTH: f64 = 4.0;
 /// The work that a survey may take, as a [`Meter`] counts. Each is tried only if the one before has
 /// found no good scheme. The last is a few seconds.
 const TRIAL_BUDGETS: [u64; 3] = [1 << 21, 1 << 25, 1 << 29];
-const MOST_REPETITION_WORK: f64 = (1 << 27) as f64;
 /// The most runs in a round of a survey. Looking ahead sees a rare move in the first few.
 const MOST_RUNS_AHEAD: u64 = 1 << 18;
 const MOST_RUNS_DIRECT: u64 = 1 << 24;
@@ -52,31 +38,11 @@ pub struct Pilot<'p, 'a> {
     pub cancel: &'p AtomicBool,
 }
 
-/// A scheme, and how it did.
-struct Trial {
-    scheme: Scheme,
-    /// There are none if the survey never reached the goal.
-    estimates: Option<Logarithms>,
-    is_late: bool,
-    work_of_a_repetition: f64,
-    is_slower_than_direct: bool,
-}
-
-/// The mean and the variance of the logarithms of some repetitions.
-#[derive(Clone, Copy)]
-struct Logarithms {
-    mean: f64,
-    variance: f64,
-}
-
-/// A walker with its starts. The chain that it has built serves its later trials too.
-pub struct Candidate<'a> {
-    importance: Importance,
-    looks_ahead: bool,
-    walker: Box<dyn Walker + 'a>,
-    starts: Vec<Particle>,
-    deadline: f64,
-    work_of_a_direct_step: u64,
+/// The search for one failure mode's scheme.
+struct Contest<'i> {
+    importances: &'i [Importance],
+    best: Option<Trial>,
+    is_over: bool,
 }
 
 impl<'a> Pilot<'_, 'a> {
@@ -87,9 +53,17 @@ impl<'a> Pilot<'_, 'a> {
             ranking: Ranking::Flat,
             mode: all.mode(ways),
         };
-        let search = || graphs(|| self.scorer(importance.clone()), self.cancel);
-        let found = self.event.is_timeless().then(search).unwrap_or_default();
-        found.into_iter().map(Arc::new).collect()
+        let event = self.event.without_window();
+        let scorer = || Scorer::new(event, importance.clone(), self.machine.another());
+        let found = event.is_timeless().then(|| graphs(scorer, self.cancel));
+        let found = found.into_iter().flatten().map(|mut graph| {
+            // Before a window, runs go on through the goal, where the graph ends.
+            if self.event.opens > 0.0 {
+                graph.extent = Extent::Partial;
+            }
+            Arc::new(graph)
+        });
+        found.collect()
     }
 
     /// The importance functions that are worth a trial, the most promising first.
@@ -123,23 +97,33 @@ impl<'a> Pilot<'_, 'a> {
         modes: &[Vec<Importance>],
         starts: &[Start],
     ) -> Result<(Vec<Scheme>, f64), Abort> {
-        let trials = modes.iter().map(|importances| {
-            let mut best = None;
-            match self.search(importances, starts, &mut best) {
-                Err(Unfinished::Abort(abort)) => Err(abort),
-                // The job's own runs will meet the limit too, and say so.
-                Ok(()) | Err(Unfinished::StepLimit) => Ok(best),
+        let mut modes = Vec::from_iter(modes.iter().map(|importances| Contest {
+            importances,
+            best: None,
+            is_over: false,
+        }));
+        // The modes take turns, so that little is spent on one that turns out not to matter.
+        for round in 0..2 * TRIAL_BUDGETS.len() {
+            for mode in 0..modes.len() {
+                let total = total_of(&modes);
+                let contest = &mut modes[mode];
+                let is_settled = |best: &Trial| best.is_good() || best.is_negligible(total);
+                if contest.is_over || contest.best.as_ref().is_some_and(is_settled) {
+                    continue;
+                }
+                match self.play(contest, round, starts) {
+                    Err(Unfinished::Abort(abort)) => return Err(abort),
+                    // The job's own runs will meet the limit too, and say so.
+                    Err(Unfinished::StepLimit) => contest.is_over = true,
+                    Ok(()) => {}
+                }
             }
+        }
+        let total = total_of(&modes);
+        let schemes = modes.into_iter().map(|contest| match contest.best {
+            Some(best) => best.into_final_scheme(total),
+            None => unsplit(&contest.importances[0]),
         });
-        let trials: Vec<_> = trials.collect::<Result<_, _>>()?;
-        let total = trials.iter().flatten().map(Trial::estimate).sum();
-        let schemes = trials
-            .into_iter()
-            .zip(modes)
-            .map(|(best, importances)| match best {
-                Some(best) => best.into_final_scheme(total),
-                None => unsplit(&importances[0]),
-            });
         Ok((schemes.collect(), total))
     }
 
@@ -150,51 +134,36 @@ impl<'a> Pilot<'_, 'a> {
         }
     }
 
-    fn scorer(&self, importance: Importance) -> Scorer<'a> {
-        Scorer::new(self.event, importance, self.machine.another())
-    }
-
-    fn search(
+    /// Tries the importances with more work in each round. A guess may miss ways to the event, so
+    /// it gets its rounds only after those of a complete graph.
+    fn play(
         &self,
-        importances: &[Importance],
+        contest: &mut Contest<'_>,
+        round: usize,
         starts: &[Start],
-        best: &mut Option<Trial>,
     ) -> Result<(), Unfinished> {
-        // A guess may miss ways to the event, so it serves only if a complete graph fails.
-        for alike in importances.chunk_by(|one, other| is_complete(one) == is_complete(other)) {
-            self.try_budgets(alike, starts, best)?;
-            if let Some(best) = best {
-                self.reduce_variance(best, starts)?;
-                if best.is_good() {
-                    break;
-                }
+        let mut classes =
+            (contest.importances).chunk_by(|one, other| is_complete(one) == is_complete(other));
+        let Some(importances) = classes.nth(round / TRIAL_BUDGETS.len()) else {
+            return Ok(());
+        };
+        let most_work = TRIAL_BUDGETS[round % TRIAL_BUDGETS.len()];
+        for importance in importances {
+            let mut challenge = |looks_ahead| {
+                let mut candidate = self.candidate(importance, looks_ahead, starts)?;
+                self.challenge(&mut candidate, most_work, &mut contest.best)
+            };
+            if !self.event.can_look_ahead() || challenge(true)? {
+                challenge(false)?;
             }
         }
-        Ok(())
-    }
-
-    /// Tries the importances with more and more work, until a scheme is good.
-    fn try_budgets(
-        &self,
-        importances: &[Importance],
-        starts: &[Start],
-        best: &mut Option<Trial>,
-    ) -> Result<(), Unfinished> {
-        for most_work in TRIAL_BUDGETS {
-            for importance in importances {
-                let mut challenge = |looks_ahead| {
-                    let mut candidate = self.candidate(importance, looks_ahead, starts)?;
-                    self.challenge(&mut candidate, most_work, best)
-                };
-                if !self.event.can_look_ahead() || challenge(true)? {
-                    challenge(false)?;
-                }
+        // More runs are far cheaper than the last budget, but dearer than the second.
+        match &mut contest.best {
+            Some(best) if best.is_good() || most_work > TRIAL_BUDGETS[0] => {
+                self.reduce_variance(best, starts)
             }
-            if best.as_ref().is_some_and(Trial::is_good) {
-                break;
-            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// A large variance is measured poorly, so it is brought down before it is trusted.
@@ -205,13 +174,8 @@ impl<'a> Pilot<'_, 'a> {
             ..
         } = &best.scheme;
         let mut candidate = self.candidate(importance, *looks_ahead, starts)?;
-        while best
-            .estimates
-            .is_some_and(|logs| logs.variance > TRIAL_VARIANCE)
-            && best.work_of_a_repetition * LEAST_GROWTH.powi(2) < MOST_REPETITION_WORK
-        {
-            grow(&mut best.scheme, LEAST_GROWTH);
-            self.repeat(&mut candidate, best, &mut Meter::new(self.cancel))?;
+        while best.try_to_grow() {
+            candidate.repeat(best, &mut Meter::new(self.cancel))?;
         }
         Ok(())
     }
@@ -259,19 +223,8 @@ impl<'a> Pilot<'_, 'a> {
         looks_ahead: bool,
         starts: &[Start],
     ) -> Result<Candidate<'a>, RunFault> {
-        let mut scorer = self.scorer(importance.clone());
-        let weight = 1.0 / starts.len() as f64;
-        let starts = starts
-            .iter()
-            .map(|start| start.particle(&mut scorer, weight));
-        Ok(Candidate {
-            importance: importance.clone(),
-            looks_ahead,
-            starts: starts.collect::<Result<_, _>>()?,
-            deadline: self.event.deadline,
-            work_of_a_direct_step: scorer.work_of_a_step(),
-            walker: new_walker(scorer, looks_ahead),
-        })
+        let machine = self.machine.another();
+        Candidate::new(self.event, importance, looks_ahead, starts, machine)
     }
 
     fn trial(
@@ -296,138 +249,31 @@ impl<'a> Pilot<'_, 'a> {
                 bands: survey.bands(TRIAL_VARIANCE, allowed_work),
             },
             estimates: None,
+            last_weight: survey.last_weight,
             is_late: survey.reached == 0.0 || survey.arrival() > LATE * self.event.deadline,
             work_of_a_repetition: 0.0,
             is_slower_than_direct: false,
         };
         if survey.reached > 0.0 {
             meter.most_work = meter.work + 4 * most_work;
-            self.repeat(candidate, &mut trial, &mut meter)?;
+            candidate.repeat(&mut trial, &mut meter)?;
         }
         trial.is_slower_than_direct = meter.work > meter.steps * candidate.work_of_a_direct_step;
         Ok(trial)
     }
-
-    fn repeat(
-        &self,
-        candidate: &mut Candidate<'a>,
-        trial: &mut Trial,
-        meter: &mut Meter<'_>,
-    ) -> Result<(), Unfinished> {
-        let (walker, work_before) = (&mut *candidate.walker, meter.work);
-        let repeat = |run| {
-            trial
-                .scheme
-                .repeat(walker, &candidate.starts, (PILOT_SEED, run), meter)
-        };
-        let estimates: Vec<_> = (0..TRIAL_REPETITIONS)
-            .map(repeat)
-            .collect::<Result<_, _>>()?;
-        let work = (meter.work - work_before).max(1);
-        trial.work_of_a_repetition = work as f64 / TRIAL_REPETITIONS as f64;
-        trial.estimates = Some(Logarithms::of(&estimates));
-        Ok(())
-    }
 }
 
-impl Candidate<'_> {
-    /// Surveys with different numbers are independent, of each other and of the trials' repetitions.
-    pub fn survey(
-        &mut self,
-        timing: Timing,
-        most_runs: u64,
-        number: u64,
-        meter: &mut Meter<'_>,
-    ) -> Result<Survey, Unfinished> {
-        let surveyor = Surveyor {
-            random: reseed(&mut *self.walker, PILOT_SEED, u64::MAX - number),
-            walker: &mut *self.walker,
-            timing,
-            deadline: self.deadline,
-            most_runs,
-            meter,
-        };
-        surveyor.survey(&self.starts)
-    }
-}
-
-impl Trial {
-    fn estimate(&self) -> f64 {
-        self.estimates
-            .map_or(0.0, |logarithms| libm::exp(logarithms.mean))
-    }
-
-    /// A mode that is a small part of the `total` may vary more, if its trial can be trusted.
-    fn into_final_scheme(mut self, total: f64) -> Scheme {
-        if let Some(Logarithms { variance, .. }) = self.estimates {
-            let share = if self.is_good() {
-                self.estimate() / total
-            } else {
-                1.0
-            };
-            let growth = (variance / FINAL_VARIANCE).max(LEAST_GROWTH) * share.sqrt();
-            let affordable = MOST_REPETITION_WORK / self.work_of_a_repetition;
-            grow(&mut self.scheme, growth.min(affordable));
-        }
-        self.scheme
-    }
-
-    fn is_good(&self) -> bool {
-        self.estimates
-            .is_some_and(|logarithms| logarithms.variance <= 2.0 * TRIAL_VARIANCE)
-    }
-
-    fn is_better_than(&self, other: &Trial) -> bool {
-        let (Some(own), Some(theirs)) = (self.estimates, other.estimates) else {
-            return self.estimates.is_some();
-        };
-        let error = ((own.variance + theirs.variance) / TRIAL_REPETITIONS as f64).sqrt();
-        // Under 10%, a gap may come from parts of the event that neither has seen often.
-        if (own.mean - theirs.mean).abs() > 0.1 + 3.0 * error {
-            return own.mean > theirs.mean;
-        }
-        // A partial graph is the cheaper for hiding what lies beyond it.
-        let is_partial = |trial: &Trial| trial.scheme.importance.extent() == Some(Extent::Partial);
-        if is_partial(self) != is_partial(other) && self.is_good() && other.is_good() {
-            return is_partial(other);
-        }
-        let cost = |trial: &Trial, logarithms: Logarithms| {
-            libm::expm1(logarithms.variance.max(FINAL_VARIANCE)) * trial.work_of_a_repetition
-        };
-        cost(self, own) < cost(other, theirs)
-    }
-}
-
-impl Logarithms {
-    /// A repetition that gave 0 counts as a hundredth of the mean.
-    fn of(estimates: &[f64]) -> Self {
-        let count = estimates.len() as f64;
-        let least = estimates.iter().sum::<f64>() / count / 100.0;
-        if least == 0.0 {
-            return Logarithms {
-                mean: libm::log(f64::MIN_POSITIVE),
-                variance: libm::log(100.0).powi(2),
-            };
-        }
-        let logarithms = estimates.iter().map(|one| libm::log(one.max(least)));
-        let mean = logarithms.clone().sum::<f64>() / count;
-        let squares: f64 = logarithms.map(|one| (one - mean) * (one - mean)).sum();
-        Logarithms {
-            mean,
-            variance: squares / (count - 1.0),
-        }
-    }
+fn total_of(modes: &[Contest<'_>]) -> f64 {
+    modes
+        .iter()
+        .flat_map(|contest| &contest.best)
+        .map(Trial::estimate)
+        .sum()
 }
 
 /// Whether it ranks by a graph that can overlook no way to the event.
 fn is_complete(importance: &Importance) -> bool {
-    matches!(importance.extent(), Some(Extent::Whole | Extent::Relevant))
-}
-
-fn grow(scheme: &mut Scheme, factor: f64) {
-    for band in &mut scheme.bands {
-        band.runs *= factor.max(1.0);
-    }
+    matches!(&importance.ranking, Ranking::Graph(graph) if graph.extent != Extent::Partial)
 }
 
 /// Plain runs, for an event of which the pilot has learnt nothing.

@@ -5,11 +5,12 @@ use std::sync::atomic::AtomicBool;
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
+use super::candidate::PILOT_SEED;
 use super::chain::MOST_WORDS;
 use super::event::{Event, Fate};
 use super::importance::Scorer;
 use super::modes::plan_modes;
-use super::pilot::{PILOT_SEED, Pilot};
+use super::pilot::Pilot;
 use super::product::{Configuration, Start};
 use super::scheme::{Scheme, new_walker};
 use super::walker::{Meter, Walker};

@@ -31,6 +31,8 @@ pub struct Survey {
     /// The weight that reached the goal, and the sum of its times.
     pub reached: f64,
     arrivals: f64,
+    /// The weight that had not yet failed when the last round began.
+    pub last_weight: f64,
     /// About how many moves on the way each take a good part of the time that is left.
     pub slow_moves: f64,
     /// For each band, what had reached the goal before it was opened.
@@ -70,6 +72,7 @@ impl Surveyor<'_, '_> {
             if mass <= BAND_SHARE * survey.bands[last].mass {
                 survey.open_band(mass);
             }
+            survey.last_weight = pending.weight();
             self.round(&mut survey, &mut pending)?;
         }
         survey.lacked_work |= self.meter.is_spent();
