@@ -51,6 +51,10 @@ cases! {
     each_group_has_its_own_probability: "products",
     an_until_can_be_missed: "tandem",
     progress_before_a_window_counts: "window",
+    unlike_ways_through_one_array_are_all_seen: "buffers",
+    a_flag_that_was_set_before_a_window_keeps_its_ways: "latch",
+    rare_moves_are_seen_before_a_window: "standby",
+    parts_that_do_not_matter_hide_no_way: "bystanders",
 }
 
 #[test]

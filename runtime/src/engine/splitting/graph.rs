@@ -3,6 +3,7 @@
 //! The best importance is the probability of the event itself. Some sweeps of Gauss-Seidel, from
 //! the goal backwards, are far from that value in a stiff model, but put the states in its order.
 
+use std::f64::consts::SQRT_2;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustc_hash::FxHashMap;
@@ -16,6 +17,8 @@ use super::projection::{Projection, Rings};
 const MOST_WORK: u64 = 1 << 24;
 const MOST_VISITS: usize = 1 << 25;
 const MOST_SWEEPS: usize = 256;
+/// How many times sooner than the deadline its stand-in may come.
+const MOST_SPEED: f64 = 256.0;
 
 pub struct Graph {
     /// By the projection of [`Scorer::key`].
@@ -83,7 +86,7 @@ fn search(
     };
     let is_whole = is_finished && projection.keeps_all();
     let order = backwards_from_goal(&chain, &exits);
-    let chances = chances(&chain, &exits, &order);
+    let chances = chances_in_time(&chain, &exits, &order);
     let mut scores = vec![MISSED; exits.len()];
     for &state in &order {
         scores[state] = libm::log(chances[state].max(f64::MIN_POSITIVE));
@@ -157,8 +160,25 @@ fn backwards_from_goal(chain: &Chain<'_>, exits: &[Exits]) -> Vec<usize> {
     order
 }
 
-/// Lower bounds on the chance of the event. A deadline is taken to come at an exponential time.
-fn chances(chain: &Chain<'_>, exits: &[Exits], order: &[usize]) -> Vec<f64> {
+/// A deadline is taken to come at an exponential time. With its own mean, that would overrate a way
+/// of `n` slow moves `n!` times. So the mean is shortened for as long as that tightens Chernoff's
+/// bound on the chance from the start, which evens the errors out.
+fn chances_in_time(chain: &Chain<'_>, exits: &[Exits], order: &[usize]) -> Vec<f64> {
+    let deadline = chain.scorer.event.deadline.max(f64::MIN_POSITIVE);
+    let (mut speed, mut best) = (1.0, chances(chain, exits, order, deadline));
+    while deadline.is_finite() && speed < MOST_SPEED {
+        let faster = speed * SQRT_2;
+        let next = chances(chain, exits, order, deadline / faster);
+        if next[0] == 0.0 || next[0] * libm::exp(faster - speed) >= best[0] {
+            break;
+        }
+        (speed, best) = (faster, next);
+    }
+    best
+}
+
+/// Lower bounds on the chance that the event comes before an exponential time with this mean.
+fn chances(chain: &Chain<'_>, exits: &[Exits], order: &[usize], mean_time: f64) -> Vec<f64> {
     let event = &chain.scorer.event;
     let reached = chain
         .states
@@ -177,7 +197,7 @@ fn chances(chain: &Chain<'_>, exits: &[Exits], order: &[usize]) -> Vec<f64> {
             } else {
                 1.0
             };
-            let too_late = 1.0 / (rate * event.deadline.max(f64::MIN_POSITIVE));
+            let too_late = 1.0 / (rate * mean_time);
             let (mut onwards, mut looping) = (0.0, 0.0);
             for branch in &chain.branches[branches.clone()] {
                 match branch.target == state {
