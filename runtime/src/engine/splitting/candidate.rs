@@ -69,18 +69,31 @@ impl<'a> Candidate<'a> {
 
     /// Notes in the trial how its scheme does.
     pub fn repeat(&mut self, trial: &mut Trial, meter: &mut Meter<'_>) -> Result<(), Unfinished> {
-        let (walker, work_before) = (&mut *self.walker, meter.work);
-        let repeat = |run| {
-            trial
-                .scheme
-                .repeat(walker, &self.starts, (PILOT_SEED, run), meter)
-        };
-        let estimates: Vec<_> = (0..TRIAL_REPETITIONS)
-            .map(repeat)
-            .collect::<Result<_, _>>()?;
+        let work_before = meter.work;
+        trial.estimates = Some(self.estimates(trial, 0, meter)?);
         let work = (meter.work - work_before).max(1);
         trial.work_of_a_repetition = work as f64 / TRIAL_REPETITIONS as f64;
-        trial.estimates = Some(Logarithms::of(&estimates));
         Ok(())
+    }
+
+    /// Among many poor schemes, one is lucky. So a poor one is tried again, and keeps the lower result.
+    pub fn confirm(&mut self, trial: &mut Trial, meter: &mut Meter<'_>) -> Result<(), Unfinished> {
+        if let Some(first) = trial.estimates.filter(|_| !trial.is_good()) {
+            trial.estimates = Some(first.lower(self.estimates(trial, TRIAL_REPETITIONS, meter)?));
+        }
+        Ok(())
+    }
+
+    fn estimates(
+        &mut self,
+        trial: &Trial,
+        first_run: u64,
+        meter: &mut Meter<'_>,
+    ) -> Result<Logarithms, Unfinished> {
+        let walker = &mut *self.walker;
+        let repeat = |run| (trial.scheme).repeat(walker, &self.starts, (PILOT_SEED, run), meter);
+        let runs = first_run..first_run + TRIAL_REPETITIONS;
+        let estimates: Vec<_> = runs.map(repeat).collect::<Result<_, _>>()?;
+        Ok(Logarithms::of(&estimates))
     }
 }

@@ -190,6 +190,7 @@ impl<'a> Pilot<'_, 'a> {
     ) -> Result<bool, Unfinished> {
         let deadline = self.event.deadline;
         let mut own = self.trial(candidate, 0.0, most_work)?;
+        candidate.confirm(&mut own, &mut self.meter(4 * most_work))?;
         let is_slower = own.is_slower_than_direct;
         // The largest budget is too dear for a search, so it takes only the best haste so far.
         let hastes = match best.as_ref().map(|best| best.scheme.timing.haste) {
@@ -204,7 +205,10 @@ impl<'a> Pilot<'_, 'a> {
             if !own.is_late || setbacks == 2 {
                 break;
             }
-            let trial = self.trial(candidate, haste, most_work)?;
+            let mut trial = self.trial(candidate, haste, most_work)?;
+            if trial.is_better_than(&own) {
+                candidate.confirm(&mut trial, &mut self.meter(4 * most_work))?;
+            }
             if trial.is_better_than(&own) {
                 (own, setbacks) = (trial, 0);
             } else if own.is_good() {

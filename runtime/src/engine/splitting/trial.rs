@@ -144,6 +144,15 @@ impl Logarithms {
         }
     }
 
+    /// The one with the lower mean.
+    pub fn lower(self, other: Logarithms) -> Logarithms {
+        if self.log_of_mean() < other.log_of_mean() {
+            self
+        } else {
+            other
+        }
+    }
+
     /// If the repetitions are log-normal.
     fn log_of_mean(self) -> f64 {
         self.mean + self.variance / 2.0
