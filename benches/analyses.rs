@@ -81,8 +81,9 @@ fn building() {
         STATES / seconds / 1e6
     );
     println!(
-        "| the same, peak memory | {:.1} bytes a state, beside 12 a transition | 40 |",
-        (bytes - 12.0 * TRANSITIONS) / STATES
+        "| the same, peak memory | {:.0} bytes a state | {:.0}, which is 40 plus 12 a transition |",
+        bytes / STATES,
+        40.0 + 12.0 * TRANSITIONS / STATES
     );
 }
 

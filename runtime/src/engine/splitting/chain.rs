@@ -1,7 +1,7 @@
 //! The model's Markov chain, built state by state as far as it is asked for.
 //!
-//! What it says of a state follows from that state alone, so no result depends on what it holds.
-//! A state before the event's window is another than the same one in it.
+//! Without a projection, what it says of a state follows from that state alone, so no result depends
+//! on what it holds. Equal words are different states before a window and in it, and by their claim.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -10,7 +10,7 @@ use pflan_ir::Way;
 use pflan_ir::ids::TransitionId;
 use rustc_hash::FxHashMap;
 
-use super::event::{Fate, Position};
+use super::event::{Claim, Fate, Position};
 use super::importance::{MISSED, REACHED, Scorer};
 use super::projection::Projection;
 use crate::engine::machine::Outcome;
@@ -26,8 +26,8 @@ pub struct Chain<'a> {
     pub scorer: Scorer<'a>,
     pub states: Vec<State>,
     pub branches: Vec<Branch>,
-    /// Those in the window, and those before it.
-    numbers: [FxHashMap<Rc<[u64]>, usize>; 2],
+    /// By [`Self::side`].
+    numbers: [FxHashMap<Rc<[u64]>, usize>; 3],
     /// States that it makes equal are one, which moves as the first of them that was found.
     projection: Projection,
     pub words: usize,
@@ -38,6 +38,7 @@ pub struct Chain<'a> {
 pub struct State {
     pub key: Rc<[u64]>,
     pub score: f64,
+    pub claim: Claim,
     /// Set once it has been expanded.
     exits: Option<Option<Exits>>,
 }
@@ -85,14 +86,15 @@ impl<'a> Chain<'a> {
 
     /// The number of the state with these saved words.
     pub fn find(&mut self, words: &[u64], at: Position) -> Outcome<usize> {
-        if let Some(&number) = self.numbers[usize::from(self.is_early(at))].get(words) {
+        if let Some(&number) = self.numbers[self.side(at)].get(words) {
             return Ok(number);
         }
         self.scorer.machine.load(words, at.steps)?;
         self.number_of_current(at)
     }
 
-    /// Gives `None` if the moves are too many to list. `at` must be on the state's side of the window.
+    /// Gives `None` if the moves are too many to list. `at` must have the state's claim, and
+    /// be on its side of the window.
     #[inline]
     pub fn exits(&mut self, state: usize, at: Position) -> Outcome<Option<Exits>> {
         if let Some(exits) = &self.states[state].exits {
@@ -126,7 +128,9 @@ impl<'a> Chain<'a> {
         for &taken in &moves {
             self.scorer.machine.load(&key, at.steps)?;
             self.scorer.machine.take(taken)?;
-            targets.push((self.number_of_current(at)?, taken.rate / total));
+            let claim = self.scorer.claim(&key, at, at)?;
+            let target = self.number_of_current(Position { claim, ..at })?;
+            targets.push((target, taken.rate / total));
         }
         // The first step in a deadlock ends `do`, which the event may read.
         if moves.is_empty() && !ir.is_continuous {
@@ -136,11 +140,13 @@ impl<'a> Chain<'a> {
         }
 
         let arrives = |&(target, _): &(usize, f64)| self.states[target].score == REACHED;
-        if targets.iter().any(arrives) && !self.scorer.counts_arrivals_from(&key, at.steps)? {
+        if targets.iter().any(arrives) && !self.scorer.counts_arrivals_from(&key, at)? {
             targets.retain(|target| !arrives(target));
         }
 
-        let at_opening = match self.is_early(at) {
+        let takes_no_time = |one: &Move| ir.transitions[TransitionId(one.transition)].is_immediate;
+        let has_stay = !moves.first().is_some_and(takes_no_time);
+        let at_opening = match has_stay && self.is_early(at) {
             true => self.fate_at_opening(&key, at)?,
             false => Fate::Open,
         };
@@ -162,13 +168,9 @@ impl<'a> Chain<'a> {
             branch.tail = tail;
         }
         self.words += WORDS_OF_A_BRANCH * branches.len();
-        let is_immediate = |transition| ir.transitions[TransitionId(transition)].is_immediate;
         Ok(Some(Exits {
             branches: first..self.branches.len(),
-            rate: match moves.first() {
-                Some(one) if is_immediate(one.transition) => f64::INFINITY,
-                _ => total,
-            },
+            rate: if has_stay { total } else { f64::INFINITY },
             at_opening,
         }))
     }
@@ -178,17 +180,22 @@ impl<'a> Chain<'a> {
         at.time < self.scorer.event.opens
     }
 
+    /// The words tell whether the goal holds, but not whose it is.
+    fn side(&self, at: Position) -> usize {
+        usize::from(self.is_early(at)) + usize::from(at.claim == Claim::Foreign)
+    }
+
     fn fate_at_opening(&mut self, key: &[u64], at: Position) -> Outcome<Fate> {
         let scorer = &mut self.scorer;
         scorer.machine.load(key, at.steps)?;
         Ok(match scorer.event.open_window(&mut scorer.machine)? {
-            Fate::Reached if !scorer.counts_arrivals_from(key, at.steps)? => Fate::Missed,
+            Fate::Reached if !scorer.counts_arrivals_from(key, at)? => Fate::Missed,
             fate => fate,
         })
     }
 
     fn number_of_current(&mut self, at: Position) -> Outcome<usize> {
-        let side = usize::from(self.is_early(at));
+        let side = self.side(at);
         let name = self.scorer.projected_key(&self.projection);
         if let Some(&number) = self.numbers[side].get(name) {
             return Ok(number);
@@ -204,6 +211,7 @@ impl<'a> Chain<'a> {
         self.states.push(State {
             key,
             score,
+            claim: at.claim,
             exits: None,
         });
         Ok(self.states.len() - 1)

@@ -31,6 +31,19 @@ pub struct Event<'a> {
 pub struct Position {
     pub steps: u64,
     pub time: f64,
+    pub claim: Claim,
+}
+
+/// Before a window, the goal may hold without deciding the event. It then belongs to the failure
+/// mode by which it came to hold, since a flag that has long been set no longer tells.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Claim {
+    /// The goal does not hold.
+    #[default]
+    None,
+    Own,
+    /// It is another mode's.
+    Foreign,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -69,12 +82,13 @@ impl<'a> Event<'a> {
             {
                 Some(holds_at(always(read.observation), read.deadline as f64))
             }
+            // At the time 0, it would take the states before the immediate moves for the one after.
             Source::Timed(Timed {
                 watch: None,
                 reading: TimedReading::Value(holds),
                 deadline,
                 ..
-            }) if deadline.is_finite() => Some(holds_at(holds, deadline)),
+            }) if deadline.is_finite() && deadline > 0.0 => Some(holds_at(holds, deadline)),
             Source::Read(read) if read.otherwise == Some(0.0) && !read.is_total => Some(Event {
                 plan,
                 question,

@@ -7,7 +7,7 @@ use pflan_ir::Observation;
 use pflan_ir::ids::{Id, VariableId};
 
 use super::distance::Gauge;
-use super::event::{Event, Fate, Position};
+use super::event::{Claim, Event, Fate, Position};
 use super::graph::Graph;
 use super::guess::Guess;
 use super::projection::Projection;
@@ -48,6 +48,7 @@ pub struct Scorer<'a> {
     pub machine: Machine<'a>,
     importance: Importance,
     gauge: Gauge<'a>,
+    can_look_ahead: bool,
     /// Whether the machine lists a `configure` as one move for each product.
     pub lists_products: bool,
     /// The words that have no bearing on the event, and their first values.
@@ -78,6 +79,7 @@ impl<'a> Scorer<'a> {
             event,
             importance,
             gauge: Gauge::new(&machine),
+            can_look_ahead: event.can_look_ahead(),
             machine,
             ignored: variables.chain(action).collect(),
             lists_products,
@@ -106,34 +108,66 @@ impl<'a> Scorer<'a> {
 
     /// Takes one step, and gives the score after it.
     pub fn step(&mut self, at: &mut Position) -> Result<f64, Unfinished> {
-        let (mut source, steps) = (std::mem::take(&mut self.source), at.steps);
+        let (mut source, before) = (std::mem::take(&mut self.source), *at);
         if self.importance.mode.is_some() {
             self.machine.save().clone_into(&mut source);
         }
         let mut fate = self.event.step(&mut self.machine, at)?;
-        if fate == Fate::Reached && !self.counts_arrivals_from(&source, steps)? {
-            fate = Fate::Missed;
+        match fate {
+            Fate::Open => at.claim = self.claim(&source, before, *at)?,
+            Fate::Reached => {
+                // All modes must judge alike, and looking ahead has no claim on a move in the window.
+                let has_moved = self.can_look_ahead && at.steps > before.steps;
+                let claim = if has_moved { Claim::None } else { before.claim };
+                if !self.counts_arrivals_from(&source, Position { claim, ..before })? {
+                    fate = Fate::Missed;
+                }
+            }
+            Fate::Missed => {}
         }
         self.source = source;
         Ok(self.score(fate, *at)?)
     }
 
-    /// It may load the machine with these saved words.
-    pub fn counts_arrivals_from(&mut self, words: &[u64], steps: u64) -> Outcome<bool> {
-        let Some(mode) = &self.importance.mode else {
-            return Ok(true);
+    /// The claim on the machine's open state, which it has entered from these saved words.
+    pub fn claim(&mut self, source: &[u64], before: Position, at: Position) -> Outcome<Claim> {
+        let holds = match &self.importance.mode {
+            Some(mode) if mode.has_window_in_goal => {
+                mode.has_arrived(&mut self.gauge.at(&mut self.machine, at.steps))
+            }
+            _ => self.event.is_early_success(&mut self.machine, at),
         };
-        self.machine.load(words, steps)?;
-        Ok(mode.owns(&mut self.gauge.at(&mut self.machine, steps)))
+        if !holds {
+            return Ok(Claim::None);
+        } else if self.importance.mode.is_none() {
+            return Ok(Claim::Own);
+        } else if before.claim != Claim::None {
+            return Ok(before.claim);
+        }
+        let entered = self.machine.save().to_vec();
+        let is_own = self.counts_arrivals_from(source, before)?;
+        self.machine.load(&entered, at.steps)?;
+        self.machine.set_time(at.time);
+        Ok(if is_own { Claim::Own } else { Claim::Foreign })
+    }
+
+    /// It may load the machine with these saved words.
+    pub fn counts_arrivals_from(&mut self, words: &[u64], at: Position) -> Outcome<bool> {
+        match &self.importance.mode {
+            Some(mode) if at.claim == Claim::None => {
+                self.machine.load(words, at.steps)?;
+                Ok(mode.owns(&mut self.gauge.at(&mut self.machine, at.steps)))
+            }
+            _ => Ok(at.claim != Claim::Foreign),
+        }
     }
 
     pub fn score(&mut self, fate: Fate, at: Position) -> Outcome<f64> {
         match fate {
             Fate::Reached => return Ok(REACHED),
             Fate::Missed => return Ok(MISSED),
-            Fate::Open if self.event.is_early_success(&mut self.machine, at) => {
-                return Ok(f64::MAX);
-            }
+            Fate::Open if at.claim == Claim::Own => return Ok(f64::MAX),
+            Fate::Open if at.claim == Claim::Foreign => return Ok(f64::MIN),
             Fate::Open => {}
         }
         let mut look_up = |graph: &Graph| {

@@ -9,8 +9,8 @@
 //! A run carries its weight, discounted by the haste, as its mass. Stays are drawn as if each
 //! rate were greater by the haste, so that their lengths leave the mass the same.
 
-use super::chain::{Chain, Exits, MOST_WORDS};
-use super::event::{Fate, Position};
+use super::chain::{Chain, Exits, MOST_WORDS, State};
+use super::event::{Claim, Fate, Position};
 use super::importance::{MISSED, REACHED, Scorer};
 use super::pool::Particle;
 use super::projection::Projection;
@@ -163,6 +163,7 @@ impl Walker for LookAheadWalker<'_> {
             let was_early = self.chain.is_early(at);
             mass *= self.wait(&mut at, &exits, timing);
             if was_early && !self.chain.is_early(at) {
+                at.claim = Claim::None;
                 exits = self.exits_in_window(state, at)?;
             }
 
@@ -170,9 +171,13 @@ impl Walker for LookAheadWalker<'_> {
             while let [branch, others @ ..] = branches
                 && branch.score > top
             {
+                let State { key, claim, .. } = &self.chain.states[branch.target];
                 pass_on(Particle {
-                    words: self.chain.states[branch.target].key.clone(),
-                    at,
+                    words: key.clone(),
+                    at: Position {
+                        claim: *claim,
+                        ..at
+                    },
                     score: branch.score,
                     weight: mass * branch.probability / timing.discount(at.time),
                 });
@@ -185,6 +190,7 @@ impl Walker for LookAheadWalker<'_> {
                 Some(kept) => (state, mass) = (taken.target, kept),
                 None => break,
             }
+            at.claim = self.chain.states[state].claim;
         }
         Ok(())
     }

@@ -69,17 +69,15 @@ pub fn plan_modes(
     };
     let mut modes = IndexMap::<_, (Vec<usize>, Vec<_>)>::new();
     for (way, &kind) in ways.kinds.iter().enumerate() {
-        let is_alone =
-            ways.can_part() && ways.kinds.iter().filter(|&&other| other == kind).count() == 1;
+        let is_alone = ways.kinds.iter().filter(|&&other| other == kind).count() == 1;
         let surveyed = match (!is_alone).then(|| surveys.follow(way)) {
-            None | Some(Err(Unfinished::StepLimit)) => None,
-            Some(Err(Unfinished::Abort(abort))) => return Err(abort),
+            Some(Err(Unfinished::Abort(Abort::Cancelled))) => return Err(Abort::Cancelled),
+            // A fault is the trials' to report, as a survey reads the goal before its window too.
+            None | Some(Err(_)) => None,
             Some(Ok(surveyed)) => surveyed,
         };
         let pace = surveyed.as_ref().map(|one| one.pace);
-        let (own, all_surveyed) = modes
-            .entry(ways.can_part().then_some((kind, pace)))
-            .or_default();
+        let (own, all_surveyed) = modes.entry((kind, pace)).or_default();
         own.push(way);
         all_surveyed.extend(surveyed);
     }

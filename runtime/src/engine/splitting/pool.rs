@@ -122,7 +122,10 @@ mod tests {
             for time in [0.0, 1.0, 1.0] {
                 let particle = Particle {
                     words: Rc::new([]),
-                    at: Position { steps: 0, time },
+                    at: Position {
+                        time,
+                        ..Position::default()
+                    },
                     score: time,
                     weight: 1.0 / MOST_PARTICLES as f64,
                 };

@@ -103,10 +103,12 @@ impl Start {
     pub fn particle(&self, scorer: &mut Scorer<'_>, weight: f64) -> Outcome<Particle> {
         scorer.machine.load(&self.words, self.at.steps)?;
         scorer.machine.set_time(self.at.time);
+        let claim = scorer.claim(&self.words, self.at, self.at)?;
+        let at = Position { claim, ..self.at };
         Ok(Particle {
-            score: scorer.score(self.fate, self.at)?,
+            score: scorer.score(self.fate, at)?,
             words: scorer.key().into(),
-            at: self.at,
+            at,
             weight,
         })
     }

@@ -21,7 +21,6 @@ const FARTHEST: f64 = 1e6;
 pub struct Ways {
     /// For each way. It is empty if the event has only one, or the user has given the importance.
     pub kinds: Vec<usize>,
-    has_window: bool,
     /// The distance by all ways, and that which follows counters too if it differs.
     wholes: Vec<Distance>,
     /// Each way's number and distance. The first of several that are equally near gets a state.
@@ -32,6 +31,8 @@ pub struct Ways {
 pub struct Mode {
     ways: Vec<usize>,
     all: Arc<[(usize, Distance)]>,
+    /// As with a window in steps. Only the distances then tell whether the rest of the goal holds.
+    pub has_window_in_goal: bool,
 }
 
 impl Ways {
@@ -52,7 +53,6 @@ impl Ways {
         let following = (agree && following != plain).then_some(following);
         Ways {
             kinds,
-            has_window: event.opens.max(plain.opens) > 0.0,
             wholes: [plain].into_iter().chain(following).collect(),
             ranked: ranked.into(),
         }
@@ -74,21 +74,23 @@ impl Ways {
         Timing::for_window(event.opens.max(self.wholes[0].opens), event.deadline)
     }
 
-    /// Whether an arrival tells by which way it came. Before a window, a flag may have long been set.
-    pub fn can_part(&self) -> bool {
-        !(self.has_window && self.wholes[0].forks_before_a_flag())
-    }
-
-    /// Gives none where every arrival counts.
+    /// Gives none for all the ways, as every arrival counts then.
     pub fn mode(&self, ways: &[usize]) -> Option<Mode> {
-        (self.can_part() && ways.len() < self.kinds.len()).then(|| Mode {
+        (ways.len() < self.kinds.len()).then(|| Mode {
             ways: ways.to_vec(),
             all: self.ranked.clone(),
+            has_window_in_goal: self.wholes[0].opens > 0.0,
         })
     }
 }
 
 impl Mode {
+    /// Whether any way, its own or not, has no move left to make.
+    pub fn has_arrived(&self, state: &mut Origin<'_, '_>) -> bool {
+        let mut distances = self.all.iter().map(|(_, distance)| state.measure(distance));
+        distances.any(|moves| moves.is_ok_and(|moves| moves == 0.0))
+    }
+
     pub fn owns(&self, state: &mut Origin<'_, '_>) -> bool {
         let moves = self.all.iter().map(|(way, distance)| {
             let moves = state.measure(distance);

@@ -24,8 +24,6 @@ pub struct Fork {
     /// The term that takes the nearest way.
     pub least: TermId,
     pub ways: Vec<Way>,
-    /// Whether it lies in the cost of a [`Term::Unless`].
-    pub is_before_a_flag: bool,
 }
 
 #[derive(Clone, PartialEq)]
@@ -41,24 +39,18 @@ type Names = u128;
 impl Fork {
     pub fn find(ir: &Ir, terms: &[Term], root: TermId) -> Option<Fork> {
         let (names, shapes) = (names_read(ir, terms), shapes_of(ir, terms));
-        let (mut pending, mut is_seen) = (vec![(root, false)], vec![false; terms.len()]);
-        while let Some((term, is_before_a_flag)) = pending.pop() {
+        let (mut pending, mut is_seen) = (vec![root], vec![false; terms.len()]);
+        while let Some(term) = pending.pop() {
             if std::mem::replace(&mut is_seen[term], true) {
                 continue;
             }
             match &terms[term] {
-                &Term::Unless(_, _, cost) => pending.push((cost, true)),
-                Term::Sum(parts) => {
-                    pending.extend(parts.iter().rev().map(|&part| (part, is_before_a_flag)))
-                }
+                &Term::Unless(_, _, cost) => pending.push(cost),
+                Term::Sum(parts) => pending.extend(parts.iter().rev()),
                 Term::Least(_) => {
                     let ways = ways_of(terms, term, &names, &shapes);
                     if ways.len() > 1 {
-                        return Some(Fork {
-                            least: term,
-                            ways,
-                            is_before_a_flag,
-                        });
+                        return Some(Fork { least: term, ways });
                     }
                 }
                 _ => {}

@@ -37,11 +37,6 @@ impl Distance {
         ways.map(|way| way.kind).collect()
     }
 
-    /// Whether the ways are those to make a test hold, and so all at 0 once it does.
-    pub fn forks_before_a_flag(&self) -> bool {
-        self.fork.as_ref().is_some_and(|fork| fork.is_before_a_flag)
-    }
-
     /// The distance by these ways alone.
     pub fn by_ways(&self, ways: &[usize]) -> Distance {
         let mut own = self.clone();
