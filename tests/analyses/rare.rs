@@ -53,6 +53,7 @@ cases! {
     progress_before_a_window_counts: "window",
     unlike_ways_through_one_array_are_all_seen: "buffers",
     a_flag_that_was_set_before_a_window_keeps_its_ways: "latch",
+    a_flag_in_a_window_stays_with_the_way_that_set_it: "spill",
     rare_moves_are_seen_before_a_window: "standby",
     parts_that_do_not_matter_hide_no_way: "bystanders",
 }
@@ -130,6 +131,22 @@ fn an_event_that_is_never_reached_has_no_interval() {
         run_text(WALK, query, "--rare")
             .stdout
             .contains("not reached")
+    );
+}
+
+#[test]
+fn a_state_that_lasts_no_time_is_never_read_at_a_time() {
+    let model = "time continuous; var up[2] = 1; var current = 2;
+        init (boot, immediate, {current = 0}).(fail, 1e-3, {up[0] = 0, current = -1})
+            .(switch, immediate, {current = 1}).(fail, 1e-3, {up[1] = 0}).0;";
+    let queries = "eval E[ up[current] == 0 at 100 ]; eval E[ current == 0 or current == 2 at 0 ];
+        eval E[ current == 2 at 0 ] delta 0.1;";
+    let job = run_text(model, queries, "--rare --alpha 1e-4 --format json");
+    let results = job.expect(0).results();
+    assert_holds(&results[0], 1.0 - 1.1 * (-0.1f64).exp());
+    assert_eq!(
+        [1, 2].map(|query| results[query]["mean"].as_f64()),
+        [Some(1.0), Some(0.0)]
     );
 }
 

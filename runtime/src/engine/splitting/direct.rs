@@ -36,7 +36,7 @@ impl Walker for DirectWalker<'_> {
         &mut self,
         start: Particle,
         bands: &[Band],
-        _: Timing,
+        timing: Timing,
         meter: &mut Meter<'_>,
         pass_on: &mut dyn FnMut(Particle),
     ) -> Result<(), Unfinished> {
@@ -52,6 +52,7 @@ impl Walker for DirectWalker<'_> {
                 break;
             }
             let score = scorer.step(&mut at)?;
+            let score = timing.score_at(at.time, score);
             if score > top {
                 pass_on(Particle {
                     words: scorer.key().into(),
@@ -67,6 +68,7 @@ impl Walker for DirectWalker<'_> {
                 Some(kept) => weight = kept,
                 None => break,
             }
+            at.rose_at = at.rose_at.filter(|_| score > bands[0].top);
         }
         Ok(())
     }

@@ -32,6 +32,8 @@ pub struct Position {
     pub steps: u64,
     pub time: f64,
     pub claim: Claim,
+    /// When the run last left the first band. Only a survey sets it.
+    pub rose_at: Option<f64>,
 }
 
 /// Before a window, the goal may hold without deciding the event. It then belongs to the failure

@@ -25,6 +25,8 @@ pub struct Graph {
     scores: FxHashMap<Box<[u64]>, f64>,
     projection: Projection,
     pub extent: Extent,
+    /// The saved words of the states that are one move from the goal.
+    pub last_states: Vec<Box<[u64]>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -98,7 +100,14 @@ fn search(
         projection.apply(&mut key);
         (key, score)
     }));
-    let graph = (!scores.is_empty()).then_some(Graph {
+    let last_states = chain.states.iter().zip(&exits).filter(|(_, exits)| {
+        let best = chain.branches[exits.branches.clone()].first();
+        best.is_some_and(|branch| branch.score == REACHED)
+    });
+    let graph = (!scores.is_empty()).then(|| Graph {
+        last_states: last_states
+            .map(|(state, _)| Box::from(&*state.key))
+            .collect(),
         scores,
         projection,
         extent: if is_whole {

@@ -123,6 +123,7 @@ impl Walker for LookAheadWalker<'_> {
             let Some(mut exits) = exits else {
                 let weight = mass / timing.discount(at.time);
                 let score = self.draw_step(state, &mut at)?;
+                let score = timing.score_at(at.time, score);
                 mass = weight * timing.discount(at.time);
                 let words = self.chain.scorer.key().into();
                 if score > top {
@@ -160,29 +161,38 @@ impl Walker for LookAheadWalker<'_> {
             if at.steps >= event.plan.max_steps {
                 return Err(Unfinished::StepLimit);
             }
-            let was_early = self.chain.is_early(at);
+            let (since, was_early) = (at.time, self.chain.is_early(at));
             mass *= self.wait(&mut at, &exits, timing);
             if was_early && !self.chain.is_early(at) {
                 at.claim = Claim::None;
                 exits = self.exits_in_window(state, at)?;
             }
 
-            let mut branches = &self.chain.branches[exits.branches];
-            while let [branch, others @ ..] = branches
-                && branch.score > top
-            {
-                let State { key, claim, .. } = &self.chain.states[branch.target];
-                pass_on(Particle {
-                    words: key.clone(),
-                    at: Position {
-                        claim: *claim,
-                        ..at
-                    },
-                    score: branch.score,
-                    weight: mass * branch.probability / timing.discount(at.time),
-                });
-                branches = others;
+            let branches = &self.chain.branches[exits.branches];
+            let (rising, others) =
+                branches.split_at(branches.iter().take_while(|one| one.score > top).count());
+            if !rising.is_empty() {
+                let (time, factor) = timing.refocus(since..at.time, exits.rate, &mut self.random);
+                let weight = factor * mass / timing.discount(time);
+                for branch in rising.iter().filter(|_| time >= timing.start) {
+                    let State { key, claim, .. } = &self.chain.states[branch.target];
+                    pass_on(Particle {
+                        words: key.clone(),
+                        at: Position {
+                            time,
+                            claim: *claim,
+                            ..at
+                        },
+                        score: branch.score,
+                        weight: weight * branch.probability,
+                    });
+                }
             }
+            let branches = if at.time < timing.start {
+                branches
+            } else {
+                others
+            };
             let [first, later @ ..] = branches else { break };
             let mark = self.random.fraction() * first.tail;
             let taken = &branches[later.partition_point(|branch| branch.tail > mark)];
@@ -191,6 +201,7 @@ impl Walker for LookAheadWalker<'_> {
                 None => break,
             }
             at.claim = self.chain.states[state].claim;
+            at.rose_at = at.rose_at.filter(|_| taken.score > bands[0].top);
         }
         Ok(())
     }

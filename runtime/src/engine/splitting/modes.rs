@@ -32,6 +32,16 @@ pub struct ModePlan {
     pub guesses: Vec<Arc<Guess>>,
 }
 
+impl ModePlan {
+    /// Those that its guess weighs against each other.
+    pub fn surveyed_ways(&self) -> &[usize] {
+        match *self.guesses[0] {
+            Guess::Chances(_) => &self.ways,
+            Guess::Moves(_) => &[],
+        }
+    }
+}
+
 /// A way that a survey has followed to the goal.
 struct Surveyed {
     distance: Distance,

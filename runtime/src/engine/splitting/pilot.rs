@@ -31,7 +31,7 @@ const HASTES: [f64; 7] = [4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0];
 
 pub struct Pilot<'p, 'a> {
     pub event: Event<'a>,
-    /// It has no haste.
+    /// It has no haste, and starts at once.
     pub timing: Timing,
     /// Its own machines are like this one.
     pub machine: &'p Machine<'a>,
@@ -85,7 +85,16 @@ impl<'a> Pilot<'_, 'a> {
             return vec![importance(Ranking::Given(levels))];
         }
         let guesses = plan.guesses.iter().cloned().map(Ranking::Guess);
-        let rankings = guesses.chain(graphs.iter().cloned().map(Ranking::Graph));
+        // A partial graph that has only the shorter ways would hide those that the surveys have found.
+        let graphs = graphs.iter().filter(|graph| {
+            graph.extent != Extent::Partial
+                || all.all_occur(
+                    plan.surveyed_ways(),
+                    &graph.last_states,
+                    self.machine.another(),
+                )
+        });
+        let rankings = guesses.chain(graphs.cloned().map(Ranking::Graph));
         let mut all = Vec::from_iter(rankings.map(importance));
         all.sort_by_key(|one| !is_complete(one));
         all
@@ -107,7 +116,14 @@ impl<'a> Pilot<'_, 'a> {
             for mode in 0..modes.len() {
                 let total = total_of(&modes);
                 let contest = &mut modes[mode];
-                let is_settled = |best: &Trial| best.is_good() || best.is_negligible(total);
+                // Looking ahead misses no rare move, so a mode that it never reaches is cut off by another.
+                let is_dear = round % TRIAL_BUDGETS.len() == TRIAL_BUDGETS.len() - 1;
+                let gives_up = is_dear && total > 0.0 && self.event.can_look_ahead();
+                let is_settled = |best: &Trial| {
+                    best.is_good()
+                        || best.is_negligible(total)
+                        || (gives_up && best.estimates.is_none())
+                };
                 if contest.is_over || contest.best.as_ref().is_some_and(is_settled) {
                     continue;
                 }
@@ -188,24 +204,23 @@ impl<'a> Pilot<'_, 'a> {
         most_work: u64,
         best: &mut Option<Trial>,
     ) -> Result<bool, Unfinished> {
-        let deadline = self.event.deadline;
-        let mut own = self.trial(candidate, 0.0, most_work)?;
+        let mut own = self.first_trial(candidate, most_work)?;
         candidate.confirm(&mut own, &mut self.meter(4 * most_work))?;
-        let is_slower = own.is_slower_than_direct;
+        let (is_slower, timing) = (own.is_slower_than_direct, own.scheme.timing);
         // The largest budget is too dear for a search, so it takes only the best haste so far.
         let hastes = match best.as_ref().map(|best| best.scheme.timing.haste) {
-            _ if !deadline.is_normal() => Vec::new(),
+            _ if !self.event.deadline.is_normal() || timing.start > 0.0 => Vec::new(),
             Some(best) if most_work == TRIAL_BUDGETS[2] => {
                 Vec::from_iter((best > 0.0).then_some(best))
             }
-            _ => HASTES.map(|haste| haste / deadline).to_vec(),
+            _ => HASTES.map(|haste| haste / self.event.deadline).to_vec(),
         };
         let mut setbacks = 0;
         for haste in hastes {
             if !own.is_late || setbacks == 2 {
                 break;
             }
-            let mut trial = self.trial(candidate, haste, most_work)?;
+            let mut trial = self.trial(candidate, timing.with_haste(haste), most_work)?;
             if trial.is_better_than(&own) {
                 candidate.confirm(&mut trial, &mut self.meter(4 * most_work))?;
             }
@@ -221,6 +236,25 @@ impl<'a> Pilot<'_, 'a> {
         Ok(is_slower)
     }
 
+    /// With no haste. It starts as late before a window as the runs that succeed allow.
+    fn first_trial(
+        &self,
+        candidate: &mut Candidate<'a>,
+        most_work: u64,
+    ) -> Result<Trial, Unfinished> {
+        let mut trial = self.trial(candidate, self.timing, most_work)?;
+        // A later start shows the lead better, and may allow a later one still.
+        while let Some(timing) = self.timing.with_late_start(trial.lead)
+            && timing.wait_after(timing.start) < timing.wait_after(trial.scheme.timing.start) / 2.0
+        {
+            match self.trial(candidate, timing, most_work)? {
+                later if later.estimates.is_some() => trial = later,
+                _ => break,
+            }
+        }
+        Ok(trial)
+    }
+
     pub fn candidate(
         &self,
         importance: &Importance,
@@ -234,10 +268,9 @@ impl<'a> Pilot<'_, 'a> {
     fn trial(
         &self,
         candidate: &mut Candidate<'a>,
-        haste: f64,
+        timing: Timing,
         most_work: u64,
     ) -> Result<Trial, Unfinished> {
-        let timing = self.timing.with_haste(haste);
         let mut meter = self.meter(most_work);
         let most_runs = match candidate.looks_ahead {
             true => MOST_RUNS_AHEAD,
@@ -254,6 +287,7 @@ impl<'a> Pilot<'_, 'a> {
             },
             estimates: None,
             last_weight: survey.last_weight,
+            lead: survey.lead(),
             is_late: survey.reached == 0.0 || survey.arrival() > LATE * self.event.deadline,
             work_of_a_repetition: 0.0,
             is_slower_than_direct: false,

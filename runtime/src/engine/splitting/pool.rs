@@ -55,6 +55,14 @@ impl Pool {
         self.particles.iter().map(|(_, mass)| mass).sum()
     }
 
+    /// The weight, discounted by the haste alone.
+    pub fn hasty_weight(&self) -> f64 {
+        let particles = self.particles.iter().map(|(one, _)| one);
+        particles
+            .map(|one| one.weight * self.timing.discount(one.at.time))
+            .sum()
+    }
+
     pub fn weight(&self) -> f64 {
         self.particles.iter().map(|(one, _)| one.weight).sum()
     }

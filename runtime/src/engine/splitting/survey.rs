@@ -31,6 +31,8 @@ pub struct Survey {
     /// The weight that reached the goal, and the sum of its times.
     pub reached: f64,
     arrivals: f64,
+    /// The same sum for the squared times from leaving the first band to the window.
+    squared_leads: f64,
     /// The weight that had not yet failed when the last round began.
     pub last_weight: f64,
     /// About how many moves on the way each take a good part of the time that is left.
@@ -66,9 +68,9 @@ impl Surveyor<'_, '_> {
         for start in starts {
             survey.take(start.clone(), &mut pending, &mut self.random);
         }
-        survey.open_band(pending.mass());
+        survey.open_band(pending.hasty_weight());
         while pending.weight() > NEGLIGIBLE * survey.reached && !self.meter.is_spent() {
-            let (last, mass) = (survey.bands.len() - 1, pending.mass());
+            let (last, mass) = (survey.bands.len() - 1, pending.hasty_weight());
             if mass <= BAND_SHARE * survey.bands[last].mass {
                 survey.open_band(mass);
             }
@@ -88,10 +90,13 @@ impl Surveyor<'_, '_> {
         let (timing, work_before) = (self.timing, self.meter.work);
         let most_work = (self.meter.most_work - work_before) / 2;
         let (mut risen, mut time_shares) = (Pool::new(timing), 0.0);
-        let (mut reached, mut arrivals) = (0.0, 0.0);
+        let (mut reached, mut arrivals, mut early) = (0.0, 0.0, 0.0);
         let (mut runs, mut sum, mut squares) = (0, 0.0, 0.0);
         loop {
-            for start in lower.draw(BATCH_RUNS, &mut self.random) {
+            for mut start in lower.draw(BATCH_RUNS, &mut self.random) {
+                if last > 0 {
+                    start.at.rose_at.get_or_insert(start.at.time);
+                }
                 let (mass, mut passed_on) = (timing.mass(&start), 0.0);
                 let (since, time_left) = (start.at.time, self.deadline - start.at.time);
                 self.walker
@@ -104,6 +109,8 @@ impl Surveyor<'_, '_> {
                         if one.score == REACHED {
                             reached += one.weight;
                             arrivals += one.weight * one.at.time;
+                            let rose_at = one.at.rose_at.unwrap_or(one.at.time);
+                            early += one.weight * timing.wait_after(rose_at).powi(2);
                         } else {
                             risen.add(one, &mut self.random);
                         }
@@ -127,6 +134,7 @@ impl Surveyor<'_, '_> {
         let batches = (runs / BATCH_RUNS) as f64;
         survey.reached += reached / batches;
         survey.arrivals += arrivals / batches;
+        survey.squared_leads += early / batches;
         for mut particle in risen.into_particles() {
             particle.weight /= batches;
             pending.add(particle, &mut self.random);
@@ -146,6 +154,15 @@ impl Survey {
     /// The mean time at which the goal was reached.
     pub fn arrival(&self) -> f64 {
         self.arrivals / self.reached
+    }
+
+    /// How long before the window the runs that reached the goal began to climb: the root of the mean
+    /// square, so that a small share of early ones counts. It is infinite if none did.
+    pub fn lead(&self) -> f64 {
+        match self.reached > 0.0 {
+            true => (self.squared_leads / self.reached).sqrt(),
+            false => f64::INFINITY,
+        }
     }
 
     /// The bands, with the runs that give a repetition this relative variance for the least work,

@@ -31,6 +31,8 @@ pub struct Trial {
     pub estimates: Option<Logarithms>,
     /// The weight that the survey's last round began with.
     pub last_weight: f64,
+    /// As in [`Survey::lead`](super::survey::Survey::lead).
+    pub lead: f64,
     pub is_late: bool,
     pub work_of_a_repetition: f64,
     pub is_slower_than_direct: bool,

@@ -29,7 +29,7 @@ pub trait Walker {
 #[derive(Clone, Copy)]
 pub struct Band {
     pub top: f64,
-    /// The mass that came this far in the pilot.
+    /// The weight that came this far in the pilot, discounted by the haste.
     pub mass: f64,
     /// The runs that a repetition starts in it.
     pub runs: f64,

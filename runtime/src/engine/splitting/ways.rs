@@ -74,6 +74,23 @@ impl Ways {
         Timing::for_window(event.opens.max(self.wholes[0].opens), event.deadline)
     }
 
+    /// Whether each of these ways has one of the states, which are given by their saved words.
+    pub fn all_occur(
+        &self,
+        ways: &[usize],
+        states: &[Box<[u64]>],
+        mut machine: Machine<'_>,
+    ) -> bool {
+        let (mut missing, mut gauge) = (ways.to_vec(), Gauge::new(&machine));
+        for words in states {
+            if !missing.is_empty() && machine.load(words, 0).is_ok() {
+                let owner = nearest(&self.ranked, &mut gauge.at(&mut machine, 0));
+                missing.retain(|&way| Some(way) != owner);
+            }
+        }
+        missing.is_empty()
+    }
+
     /// Gives none for all the ways, as every arrival counts then.
     pub fn mode(&self, ways: &[usize]) -> Option<Mode> {
         (ways.len() < self.kinds.len()).then(|| Mode {
@@ -92,13 +109,16 @@ impl Mode {
     }
 
     pub fn owns(&self, state: &mut Origin<'_, '_>) -> bool {
-        let moves = self.all.iter().map(|(way, distance)| {
-            let moves = state.measure(distance);
-            (way, moves.unwrap_or(f64::INFINITY).ceil())
-        });
-        let nearest = moves.min_by(|left, right| left.1.total_cmp(&right.1));
-        nearest.is_some_and(|(way, _)| self.ways.contains(way))
+        nearest(&self.all, state).is_some_and(|way| self.ways.contains(&way))
     }
+}
+
+fn nearest(ranked: &[(usize, Distance)], state: &mut Origin<'_, '_>) -> Option<usize> {
+    let moves = ranked.iter().map(|(way, distance)| {
+        let moves = state.measure(distance);
+        (*way, moves.unwrap_or(f64::INFINITY).ceil())
+    });
+    Some(moves.min_by(|left, right| left.1.total_cmp(&right.1))?.0)
 }
 
 /// The sum of each distance over the states of some plain runs.
