@@ -24,6 +24,8 @@ const TRIAL_BUDGETS: [u64; 3] = [1 << 21, 1 << 25, 1 << 29];
 /// The most runs in a round of a survey. Looking ahead sees a rare move in the first few.
 const MOST_RUNS_AHEAD: u64 = 1 << 18;
 const MOST_RUNS_DIRECT: u64 = 1 << 24;
+/// The starts that are tried before a window.
+const MOST_STARTS: usize = 4;
 /// Haste is tried if the goal is reached after this share of the time, on average.
 const LATE: f64 = 0.6;
 /// The degrees of haste, over the whole time. An event that needs `n` slow moves wants about `n`.
@@ -243,12 +245,18 @@ impl<'a> Pilot<'_, 'a> {
         most_work: u64,
     ) -> Result<Trial, Unfinished> {
         let mut trial = self.trial(candidate, self.timing, most_work)?;
-        // A later start shows the lead better, and may allow a later one still.
-        while let Some(timing) = self.timing.with_late_start(trial.lead)
-            && timing.wait_after(timing.start) < timing.wait_after(trial.scheme.timing.start) / 2.0
-        {
+        // Each trial shows the lead better than the last.
+        for _ in 0..MOST_STARTS {
+            let timing = self
+                .timing
+                .with_late_start(trial.lead)
+                .unwrap_or(self.timing);
+            let [new, old] = [timing, trial.scheme.timing].map(|one| one.wait_after(one.start));
+            if (old / 2.0..=old * 1.25).contains(&new) {
+                break;
+            }
             match self.trial(candidate, timing, most_work)? {
-                later if later.estimates.is_some() => trial = later,
+                next if next.estimates.is_some() => trial = next,
                 _ => break,
             }
         }

@@ -11,7 +11,7 @@ use crate::kernel::random::Stream;
 /// Times that are nearer to a window than this share of the wait for it count almost alike.
 const NEAR: f64 = 1.0 / (1 << 24) as f64;
 /// A late start lies this many times as long before the window as successful runs began to climb.
-const LEADS: f64 = 8.0;
+const LEADS: f64 = 10.0;
 /// A stay this many times as long as the mean is too unlikely to matter.
 const LONG_STAY: f64 = 8.0;
 
@@ -46,8 +46,13 @@ impl Timing {
 
     /// For runs that begin to climb about `lead` before the window. Gives nothing if that is too long.
     pub fn with_late_start(self, lead: f64) -> Option<Self> {
-        let start = self.opens - LEADS * lead.max(self.half);
-        (start > 0.0).then_some(Timing { start, ..self })
+        let half = lead.max(self.half);
+        let start = self.opens - LEADS * half;
+        (start > 0.0).then_some(Timing {
+            start,
+            half,
+            ..self
+        })
     }
 
     /// The time that is left until the window.
@@ -82,14 +87,15 @@ impl Timing {
         if stay.end >= self.opens || rate * span > LONG_STAY || !self.half.is_normal() {
             return (stay.end, 1.0);
         }
-        let scales = libm::log1p(span / self.half);
+        let first = stay.start.max(self.start);
+        let scales = libm::log1p((self.opens - first) / self.half);
         let end = match random.fraction() < 0.5 {
             true => stay.end,
             false => self.opens - self.half * libm::expm1(scales * random.fraction()),
         };
         let end = end.clamp(stay.start, self.opens.next_down());
         let natural = rate * libm::exp(-rate * (end - stay.start)) / -libm::expm1(-rate * span);
-        let preferred = 1.0 / (scales * (self.half + (self.opens - end)));
+        let preferred = f64::from(end >= first) / (scales * (self.half + (self.opens - end)));
         (end, 2.0 * natural / (natural + preferred))
     }
 
