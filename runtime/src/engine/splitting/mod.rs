@@ -13,9 +13,9 @@
 //! x = 3   100     0.001419          47               0.0667, and the truth is 1/15
 //! ```
 //!
-//! That, for each failure mode, is one *repetition*, which a job counts as one run.
-//! A *pilot* on random numbers of its own
-//! chooses the importance, the bands and their runs, so no choice can bias a repetition.
+//! That, for each failure mode, is one *repetition*, which a job counts as one run. A *pilot* on
+//! random numbers of its own chooses the importance, the bands and their runs, so no choice can
+//! bias a repetition.
 
 mod candidate;
 mod chain;

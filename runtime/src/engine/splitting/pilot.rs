@@ -118,7 +118,8 @@ impl<'a> Pilot<'_, 'a> {
             for mode in 0..modes.len() {
                 let total = total_of(&modes);
                 let contest = &mut modes[mode];
-                // Looking ahead misses no rare move, so a mode that it never reaches is cut off by another.
+                // Looking ahead misses no rare move, so a mode that it has not reached is likely
+                // cut off by another.
                 let is_dear = round % TRIAL_BUDGETS.len() == TRIAL_BUDGETS.len() - 1;
                 let gives_up = is_dear && total > 0.0 && self.event.can_look_ahead();
                 let is_settled = |best: &Trial| {
