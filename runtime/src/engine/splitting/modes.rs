@@ -20,6 +20,8 @@ use crate::engine::monitor::{Abort, Unfinished};
 
 /// The work that the survey of a way may take. The next is tried if one does not suffice.
 const BUDGETS: [u64; 3] = [1 << 22, 1 << 25, 1 << 28];
+/// For all ways together. Those that are left go without a survey.
+const MOST_WORK: u64 = 1 << 30;
 /// The most runs in a round, with and without looking ahead.
 const MOST_RUNS_AHEAD: u64 = 1 << 11;
 const MOST_RUNS_DIRECT: u64 = 1 << 13;
@@ -76,6 +78,7 @@ pub fn plan_modes(
         ways,
         starts,
         last_success: Attempt::default(),
+        work: 0,
     };
     let mut modes = IndexMap::<_, (Vec<usize>, Vec<_>)>::new();
     for (way, &kind) in ways.kinds.iter().enumerate() {
@@ -117,6 +120,7 @@ struct Surveys<'s, 'a> {
     starts: &'s [Start],
     /// The next way is likely to need the same.
     last_success: Attempt,
+    work: u64,
 }
 
 impl Surveys<'_, '_> {
@@ -150,6 +154,9 @@ impl Surveys<'_, '_> {
         );
         for budget in first.budget..BUDGETS.len() {
             for (looks_ahead, distance) in std::mem::take(&mut open) {
+                if self.work > MOST_WORK {
+                    return Ok(None);
+                }
                 let attempt = Attempt {
                     budget,
                     looks_ahead,
@@ -170,7 +177,7 @@ impl Surveys<'_, '_> {
     }
 
     fn attempt(
-        &self,
+        &mut self,
         way: usize,
         distance: &Distance,
         attempt: Attempt,
@@ -189,6 +196,8 @@ impl Surveys<'_, '_> {
             .candidate(&importance, attempt.looks_ahead, self.starts)?;
         let mut meter = self.pilot.meter(BUDGETS[attempt.budget]);
         let timing = self.pilot.timing.with_haste(attempt.haste);
-        candidate.survey(timing, most_runs, way as u64 + 1, &mut meter)
+        let survey = candidate.survey(timing, most_runs, way as u64 + 1, &mut meter);
+        self.work += meter.work;
+        survey
     }
 }
