@@ -2,13 +2,13 @@
 
 use std::ops::{ControlFlow, Range};
 
-use pflan_ir::ids::{Id, TransitionId};
-use pflan_ir::{Ir, Observation};
+use pflan_ir::Observation;
+use pflan_ir::ids::Id;
 use pflan_markov::{Chain, Matrix, Time};
 
 use super::chain_plan::{ChainPlan, Column, Reward};
 use super::problem::Horizon;
-use crate::engine::machine::{Machine, RunFault, Saved, explain};
+use crate::engine::machine::{Machine, RunFault, Saved, explain, take_no_time};
 use crate::engine::states::{Abstraction, KeySet, Keys, Search, Visit};
 use crate::kernel::abi::{Fault, Move};
 use crate::solving::{Limit, SolveError, SolveRequest, Stage};
@@ -396,10 +396,4 @@ impl<'a, 'm> Builder<'a, 'm> {
             ))
         })
     }
-}
-
-/// The moves that compete in a state are all immediate, or none is.
-fn take_no_time(ir: &Ir, moves: &[Move]) -> bool {
-    let first = moves.first();
-    first.is_some_and(|one| ir.transitions[TransitionId(one.transition)].is_immediate)
 }

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use super::event::{Claim, Fate, Position};
 use super::importance::{MISSED, REACHED, Scorer};
 use super::projection::Projection;
-use crate::engine::machine::Outcome;
+use crate::engine::machine::{Outcome, take_no_time};
 use crate::kernel::abi::Move;
 
 /// The most memory that a chain should take, in words.
@@ -144,8 +144,7 @@ impl<'a> Chain<'a> {
             targets.retain(|target| !arrives(target));
         }
 
-        let takes_no_time = |one: &Move| ir.transitions[TransitionId(one.transition)].is_immediate;
-        let has_stay = !moves.first().is_some_and(takes_no_time);
+        let has_stay = !take_no_time(ir, &moves);
         let at_opening = match has_stay && self.is_early(at) {
             true => self.fate_at_opening(&key, at)?,
             false => Fate::Open,

@@ -152,12 +152,8 @@ impl<'a> Event<'a> {
         own.chain(history).collect()
     }
 
-    /// Whether the saved words alone tell a state's fate and importance.
-    pub fn is_timeless(&self) -> bool {
-        self.opens == 0.0 && self.can_look_ahead()
-    }
-
-    /// Whether they do once it is known if the window is open. In steps, there must be no window.
+    /// Whether the saved words tell a state's fate and importance, once it is known if the window
+    /// is open. In steps, there must be no window.
     pub fn can_look_ahead(&self) -> bool {
         let mut tests = self.broken.iter().chain([&self.watch]);
         (self.opens == 0.0 || self.plan.ir.is_continuous)

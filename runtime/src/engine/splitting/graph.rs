@@ -49,9 +49,14 @@ impl Graph {
 
 /// The graphs that may serve as an importance. There are none once `cancel` is set.
 pub fn graphs<'a>(scorer: impl Fn() -> Scorer<'a>, cancel: &AtomicBool) -> Vec<Graph> {
-    let (near_start, is_finished) = search(scorer(), Projection::default(), cancel);
-    let mut projected = None;
-    let mut rings = Rings::first(&scorer().event).filter(|_| !is_finished);
+    let first = scorer();
+    let event = first.event;
+    let (near_start, is_finished) = search(first, Projection::default(), cancel);
+    // Beside the user's importance, only a whole graph is of use.
+    if is_finished || event.levels().is_some() {
+        return Vec::from_iter(near_start);
+    }
+    let (mut projected, mut rings) = (None, Rings::first(&event));
     let mut stride = 1;
     while let Some(current) = &mut rings
         && !current.projection().keeps_all()

@@ -57,7 +57,7 @@ impl<'a> Pilot<'_, 'a> {
         };
         let event = self.event.without_window();
         let scorer = || Scorer::new(event, importance.clone(), self.machine.another());
-        let found = event.is_timeless().then(|| graphs(scorer, self.cancel));
+        let found = event.can_look_ahead().then(|| graphs(scorer, self.cancel));
         let found = found.into_iter().flatten().map(|mut graph| {
             // Before a window, runs go on through the goal, where the graph ends.
             if self.event.opens > 0.0 {

@@ -12,7 +12,7 @@ use super::event::Event;
 use crate::engine::machine::Saved;
 use crate::engine::states::{read_by_joint_moves, read_by_products};
 
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub struct Projection {
     /// Positions among the saved words.
     left_out: Vec<usize>,

@@ -15,7 +15,7 @@ const LEADS: f64 = 10.0;
 /// A stay this many times as long as the mean is too unlikely to matter.
 const LONG_STAY: f64 = 8.0;
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default)]
 pub struct Timing {
     /// A particle that comes `t` later counts `exp(-haste * t)` times as much. Where the deadline
     /// is what makes the event rare, only early ones matter.

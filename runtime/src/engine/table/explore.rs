@@ -3,12 +3,11 @@
 use std::ops::Range;
 
 use indexmap::IndexSet;
-use pflan_ir::ids::TransitionId;
 use pflan_ir::{Clock, Ir, Observation};
 use rustc_hash::FxBuildHasher;
 
 use super::alias::STATE_BITS;
-use crate::engine::machine::{Machine, Outcome};
+use crate::engine::machine::{Machine, Outcome, take_no_time};
 use crate::engine::monitor::Plan;
 use crate::engine::states::{Abstraction, Cursor, Search, StateFault, StateSpace};
 use crate::kernel::abi::Move;
@@ -237,8 +236,10 @@ fn deciding_columns(plan: &Plan<'_>, columns: &Columns) -> Option<Range<usize>> 
 }
 
 fn exit_rate(ir: &Ir, moves: &[Move]) -> f64 {
-    let takes_time = |one: &&Move| !ir.transitions[TransitionId(one.transition)].is_immediate;
-    (moves.iter().filter(takes_time)).fold(0.0, |sum, one| sum + one.rate)
+    match take_no_time(ir, moves) {
+        true => 0.0,
+        false => moves.iter().fold(0.0, |sum, one| sum + one.rate),
+    }
 }
 
 fn new_row(values: &mut Vec<f64>, length: usize) -> &mut [f64] {
